@@ -1,0 +1,2 @@
+from ._core.errors import InputError as InputError
+from ._core.errors import RunError as RunError

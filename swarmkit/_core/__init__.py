@@ -1,0 +1,1 @@
+"""Spaces, problems, optimisers and the run loop."""

@@ -1,0 +1,5 @@
+"""What commands, long jobs and compiled problems share, ours and third parties' alike."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+from ._jit import jit as jit
