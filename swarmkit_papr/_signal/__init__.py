@@ -1,0 +1,1 @@
+"""The signal model: constellations, numerologies, channels, precoding and OFDM."""

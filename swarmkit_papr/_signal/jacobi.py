@@ -1,0 +1,151 @@
+"""Singular value decompositions of many small matrices, one SIMD lane for each matrix.
+
+LAPACK spends most of its time on overhead at 4 x 4. One-sided Jacobi (Hestenes) rotates pairs of
+columns until all are orthogonal, with the same steps for every matrix, so it vectorises across
+subcarriers. Importing this module imports Numba.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swarmkit.toolkit import jit
+
+_LANES = 64
+_MAX_SWEEPS = 30
+_SETTLED = 1e-16  # a squared cosine; convergence is quadratic, so one more rotation ends it
+_TINY = 1e-300
+_WEAK = 1e-7  # below this share of the strongest gain, a singular vector is inaccurate
+_ANCHOR = 1e-6
+
+_Floats = NDArray[np.float64]
+_Complex = NDArray[np.complex128]
+_compiled = jit(error_model="numpy", fastmath={"contract"})
+
+
+@_compiled
+def _rotate(work: _Floats, p: int, q: int, rows: int, scratch: _Floats) -> int:
+    """Make columns p and q orthogonal in each lane; return how many lanes were far from it."""
+    norm_p, norm_q, dot_re, dot_im = scratch[0], scratch[1], scratch[2], scratch[3]
+    for k in range(_LANES):
+        norm_p[k] = norm_q[k] = dot_re[k] = dot_im[k] = 0.0
+    for i in range(rows):
+        a, b, c, d = work[p, i, 0], work[p, i, 1], work[q, i, 0], work[q, i, 1]
+        for k in range(_LANES):
+            norm_p[k] += a[k] * a[k] + b[k] * b[k]
+            norm_q[k] += c[k] * c[k] + d[k] * d[k]
+        for k in range(_LANES):
+            dot_re[k] += a[k] * c[k] + b[k] * d[k]
+            dot_im[k] += a[k] * d[k] - b[k] * c[k]
+    unsettled = 0
+    cosine, sine_re, sine_im = norm_p, dot_re, dot_im
+    for k in range(_LANES):
+        dot = dot_re[k] * dot_re[k] + dot_im[k] * dot_im[k]
+        unsettled += dot > _SETTLED * norm_p[k] * norm_q[k] + 1e-60
+        gap = 0.5 * (norm_q[k] - norm_p[k])
+        side = abs(gap) + np.sqrt(gap * gap + dot) + 1e-100
+        scale = 1.0 / np.sqrt(side * side + dot)
+        cosine[k] = side * scale
+        scale = scale if gap >= 0 else -scale
+        sine_re[k] *= scale
+        sine_im[k] *= scale
+    for i in range(work.shape[1]):
+        a, b, c, d = work[p, i, 0], work[p, i, 1], work[q, i, 0], work[q, i, 1]
+        for k in range(_LANES):
+            cos, re, im, ak, bk, ck, dk = cosine[k], sine_re[k], sine_im[k], a[k], b[k], c[k], d[k]
+            a[k] = cos * ak - re * ck - im * dk
+            b[k] = cos * bk - re * dk + im * ck
+            c[k] = cos * ck + re * ak - im * bk
+            d[k] = cos * dk + re * bk + im * ak
+    return unsettled
+
+
+@_compiled
+def _load(matrices: _Complex, work: _Floats, scales: _Floats) -> None:
+    """Lay out each matrix, scaled to a largest entry of 1, above an identity matrix."""
+    count, rows, columns = matrices.shape
+    work.fill(0.0)
+    for k in range(count):
+        largest = _TINY
+        for i in range(rows):
+            for j in range(columns):
+                largest = max(largest, abs(matrices[k, i, j].real), abs(matrices[k, i, j].imag))
+        scales[k] = largest
+        inverse = 1.0 / largest
+        for j in range(columns):
+            work[j, rows + j, 0, k] = 1.0
+            for i in range(rows):
+                work[j, i, 0, k] = matrices[k, i, j].real * inverse
+                work[j, i, 1, k] = matrices[k, i, j].imag * inverse
+
+
+@_compiled
+def _store(work: _Floats, scales: _Floats, left: _Complex, gains: _Floats, right: _Complex) -> None:
+    """Read off the strongest singular vectors; a gain of -1 marks one that cannot be trusted."""
+    count, rows, streams = left.shape
+    columns = work.shape[0]
+    energy = np.empty(columns)
+    for k in range(count):
+        for j in range(columns):
+            total = 0.0
+            for i in range(rows):
+                total += work[j, i, 0, k] ** 2 + work[j, i, 1, k] ** 2
+            energy[j] = total
+        for s in range(streams):
+            best = 0
+            for j in range(1, columns):
+                best = j if energy[j] > energy[best] else best
+            gain = np.sqrt(energy[best])
+            energy[best] = -1.0
+            gains[k, s] = gain * scales[k] if gain > _WEAK else -1.0
+            inverse = 1.0 / max(gain, _WEAK)
+            for i in range(rows):
+                re, im = work[best, i, 0, k], work[best, i, 1, k]
+                left[k, i, s] = complex(re * inverse, im * inverse)
+            for i in range(columns):
+                right[k, i, s] = complex(work[best, rows + i, 0, k], work[best, rows + i, 1, k])
+
+
+@_compiled
+def tall_svd(matrices: _Complex, left: _Complex, gains: _Floats, right: _Complex) -> None:
+    """Decompose (symbols, n, rows, columns) matrices with rows >= columns.
+
+    Fills ``left`` (symbols, n, rows, streams), ``gains`` (symbols, n, streams) and ``right``
+    (symbols, n, columns, streams), strongest first. A negative gain marks a matrix of too low a
+    rank. Lanes never span two symbols, so a symbol's result does not depend on its batch.
+    """
+    symbols, count, rows, columns = matrices.shape
+    work = np.empty((columns, rows + columns, 2, _LANES))
+    scratch, scales = np.empty((4, _LANES)), np.empty(_LANES)
+    for n in range(symbols):
+        for start in range(0, count, _LANES):
+            stop = min(start + _LANES, count)
+            _load(matrices[n, start:stop], work, scales)
+            for _ in range(_MAX_SWEEPS):
+                unsettled = 0
+                for p in range(columns - 1):
+                    for q in range(p + 1, columns):
+                        unsettled += _rotate(work, p, q, rows, scratch)
+                if unsettled == 0:
+                    break
+            _store(work, scales, left[n, start:stop], gains[n, start:stop], right[n, start:stop])
+
+
+@_compiled
+def anchor_phases(anchor: _Complex, other: _Complex) -> None:
+    """Turn pairs of singular vectors so that ``anchor``'s first sizeable entry is positive.
+
+    Both are (matrices, antennas, streams) and change in place.
+    """
+    for k in range(anchor.shape[0]):
+        for s in range(anchor.shape[2]):
+            turn = 1.0 + 0.0j
+            for i in range(anchor.shape[1]):
+                entry = anchor[k, i, s]
+                size = np.sqrt(entry.real**2 + entry.imag**2)
+                if size > _ANCHOR:
+                    turn = complex(entry.real / size, -entry.imag / size)
+                    break
+            for i in range(anchor.shape[1]):
+                anchor[k, i, s] *= turn
+            for i in range(other.shape[1]):
+                other[k, i, s] *= turn

@@ -1,0 +1,88 @@
+"""SVD precoding: independent streams over a MIMO channel that both ends know."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+import swarmkit as sk
+
+_Complex = NDArray[np.complex128]
+
+
+class Svd(NamedTuple):
+    """The strongest modes of each subcarrier's matrix H, such that ``uᴴ H v = diag(gains)``.
+
+    Attributes
+    ----------
+    u : ndarray, shape (..., subcarriers, rx, streams)
+    gains : ndarray, shape (..., subcarriers, streams)
+    v : ndarray, shape (..., subcarriers, tx, streams)
+    """
+
+    u: _Complex
+    gains: NDArray[np.float64]
+    v: _Complex
+
+
+def stream_count(streams: int | None, rx: int, tx: int) -> int:
+    """Return the number of streams, by default the most that the antennas can carry."""
+    most = min(rx, tx)
+    if streams is not None and not 1 <= streams <= most:
+        raise sk.InputError(
+            f"{rx} receive and {tx} transmit antennas carry 1 to {most} streams, not {streams}"
+        )
+    return streams or most
+
+
+def decompose(channel: NDArray[Any], streams: int | None = None) -> Svd:
+    """Decompose channel matrices of shape (..., subcarriers, rx, tx).
+
+    A pair of singular vectors is defined only up to a common phase. Here the first receive
+    antenna's weight is real and positive, so both ends derive the same pair from H alone, and no
+    transmit antenna is special. (LAPACK makes the first transmit antenna's weights real, which
+    lowers that antenna's PAPR with BPSK.) A single transmit antenna is not precoded: v = 1.
+    """
+    from swarmkit_papr._signal.jacobi import anchor_phases, tall_svd
+
+    *batch, count, rx, tx = channel.shape
+    streams = stream_count(streams, rx, tx)
+    matrices = np.ascontiguousarray(channel, dtype=np.complex128).reshape(-1, count, rx, tx)
+    u = np.empty((len(matrices), count, rx, streams), np.complex128)
+    v = np.empty((len(matrices), count, tx, streams), np.complex128)
+    gains = np.empty((len(matrices), count, streams))
+    if rx >= tx:
+        tall_svd(matrices, u, gains, v)
+    else:
+        tall_svd(np.ascontiguousarray(matrices.conj().swapaxes(-1, -2)), v, gains, u)
+
+    deficient = gains[..., -1] < 0
+    if deficient.any():
+        left, values, right = np.linalg.svd(matrices[deficient], full_matrices=False)
+        u[deficient], gains[deficient] = left[..., :streams], values[..., :streams]
+        v[deficient] = right[:, :streams].conj().swapaxes(-1, -2)
+
+    pair = u.reshape(-1, rx, streams), v.reshape(-1, tx, streams)
+    anchor_phases(*(pair if tx > 1 else pair[::-1]))
+    return Svd(
+        u.reshape(*batch, count, rx, streams),
+        gains.reshape(*batch, count, streams),
+        v.reshape(*batch, count, tx, streams),
+    )
+
+
+def precode(v: _Complex, streams: NDArray[Any]) -> _Complex:
+    """Spread (..., streams, subcarriers) over the antennas: -> (..., tx, subcarriers)."""
+    grid: _Complex = np.einsum("...kts,...sk->...tk", v, streams, order="C")
+    return grid
+
+
+def combine(u: _Complex, gains: NDArray[np.float64], received: NDArray[Any]) -> _Complex:
+    """Separate and equalise (..., rx, subcarriers): -> (..., streams, subcarriers).
+
+    A mode without gain carries nothing, and gives zero.
+    """
+    alive = gains > 1e-12 * gains[..., :1]
+    inverse = np.divide(1, gains, out=np.zeros_like(gains), where=alive)
+    streams: _Complex = np.einsum("...krs,...rk->...sk", u.conj() * inverse[..., None, :], received)
+    return streams
