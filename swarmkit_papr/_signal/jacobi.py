@@ -23,39 +23,39 @@ _compiled = jit(error_model="numpy", fastmath={"contract"})
 
 
 @_compiled
-def _rotate(work: _Floats, p: int, q: int, rows: int, scratch: _Floats) -> int:
-    """Make columns p and q orthogonal in each lane; return how many lanes were far from it."""
-    norm_p, norm_q, dot_re, dot_im = scratch[0], scratch[1], scratch[2], scratch[3]
-    for k in range(_LANES):
-        norm_p[k] = norm_q[k] = dot_re[k] = dot_im[k] = 0.0
+def _rotate(work: _Floats, p: int, q: int, rows: int, lanes: _Floats) -> int:
+    """Make columns p and q orthogonal in each lane; return how many lanes were far from it.
+
+    ``work`` is (columns, real and imaginary part, rows + columns, lanes); with the parts of a row
+    side by side, the compiler's overlap checks would reject the SIMD loops. ``lanes`` is scratch.
+    """
+    x_re, x_im, y_re, y_im = work[p, 0], work[p, 1], work[q, 0], work[q, 1]
+    one, two, three = _LANES, 2 * _LANES, 3 * _LANES
+    lanes.fill(0.0)
     for i in range(rows):
-        a, b, c, d = work[p, i, 0], work[p, i, 1], work[q, i, 0], work[q, i, 1]
         for k in range(_LANES):
-            norm_p[k] += a[k] * a[k] + b[k] * b[k]
-            norm_q[k] += c[k] * c[k] + d[k] * d[k]
-        for k in range(_LANES):
-            dot_re[k] += a[k] * c[k] + b[k] * d[k]
-            dot_im[k] += a[k] * d[k] - b[k] * c[k]
+            a, b, c, d = x_re[i, k], x_im[i, k], y_re[i, k], y_im[i, k]
+            lanes[k] += a * a + b * b
+            lanes[one + k] += c * c + d * d
+            lanes[two + k] += a * c + b * d
+            lanes[three + k] += a * d - b * c
     unsettled = 0
-    cosine, sine_re, sine_im = norm_p, dot_re, dot_im
     for k in range(_LANES):
-        dot = dot_re[k] * dot_re[k] + dot_im[k] * dot_im[k]
-        unsettled += dot > _SETTLED * norm_p[k] * norm_q[k] + 1e-60
-        gap = 0.5 * (norm_q[k] - norm_p[k])
+        norm_x, norm_y, re, im = lanes[k], lanes[one + k], lanes[two + k], lanes[three + k]
+        dot, gap = re * re + im * im, 0.5 * (norm_y - norm_x)
+        unsettled += dot > _SETTLED * norm_x * norm_y + 1e-60
         side = abs(gap) + np.sqrt(gap * gap + dot) + 1e-100
         scale = 1.0 / np.sqrt(side * side + dot)
-        cosine[k] = side * scale
-        scale = scale if gap >= 0 else -scale
-        sine_re[k] *= scale
-        sine_im[k] *= scale
-    for i in range(work.shape[1]):
-        a, b, c, d = work[p, i, 0], work[p, i, 1], work[q, i, 0], work[q, i, 1]
+        signed = scale if gap >= 0 else -scale
+        lanes[k], lanes[two + k], lanes[three + k] = side * scale, re * signed, im * signed
+    for i in range(work.shape[2]):
         for k in range(_LANES):
-            cos, re, im, ak, bk, ck, dk = cosine[k], sine_re[k], sine_im[k], a[k], b[k], c[k], d[k]
-            a[k] = cos * ak - re * ck - im * dk
-            b[k] = cos * bk - re * dk + im * ck
-            c[k] = cos * ck + re * ak - im * bk
-            d[k] = cos * dk + re * bk + im * ak
+            a, b, c, d = x_re[i, k], x_im[i, k], y_re[i, k], y_im[i, k]
+            cos, re, im = lanes[k], lanes[two + k], lanes[three + k]
+            x_re[i, k] = cos * a - re * c - im * d
+            x_im[i, k] = cos * b - re * d + im * c
+            y_re[i, k] = cos * c + re * a - im * b
+            y_im[i, k] = cos * d + re * b + im * a
     return unsettled
 
 
@@ -72,10 +72,10 @@ def _load(matrices: _Complex, work: _Floats, scales: _Floats) -> None:
         scales[k] = largest
         inverse = 1.0 / largest
         for j in range(columns):
-            work[j, rows + j, 0, k] = 1.0
+            work[j, 0, rows + j, k] = 1.0
             for i in range(rows):
-                work[j, i, 0, k] = matrices[k, i, j].real * inverse
-                work[j, i, 1, k] = matrices[k, i, j].imag * inverse
+                work[j, 0, i, k] = matrices[k, i, j].real * inverse
+                work[j, 1, i, k] = matrices[k, i, j].imag * inverse
 
 
 @_compiled
@@ -88,7 +88,7 @@ def _store(work: _Floats, scales: _Floats, left: _Complex, gains: _Floats, right
         for j in range(columns):
             total = 0.0
             for i in range(rows):
-                total += work[j, i, 0, k] ** 2 + work[j, i, 1, k] ** 2
+                total += work[j, 0, i, k] ** 2 + work[j, 1, i, k] ** 2
             energy[j] = total
         for s in range(streams):
             best = 0
@@ -99,10 +99,10 @@ def _store(work: _Floats, scales: _Floats, left: _Complex, gains: _Floats, right
             gains[k, s] = gain * scales[k] if gain > _WEAK else -1.0
             inverse = 1.0 / max(gain, _WEAK)
             for i in range(rows):
-                re, im = work[best, i, 0, k], work[best, i, 1, k]
+                re, im = work[best, 0, i, k], work[best, 1, i, k]
                 left[k, i, s] = complex(re * inverse, im * inverse)
             for i in range(columns):
-                right[k, i, s] = complex(work[best, rows + i, 0, k], work[best, rows + i, 1, k])
+                right[k, i, s] = complex(work[best, 0, rows + i, k], work[best, 1, rows + i, k])
 
 
 @_compiled
@@ -114,8 +114,8 @@ def tall_svd(matrices: _Complex, left: _Complex, gains: _Floats, right: _Complex
     rank. Lanes never span two symbols, so a symbol's result does not depend on its batch.
     """
     symbols, count, rows, columns = matrices.shape
-    work = np.empty((columns, rows + columns, 2, _LANES))
-    scratch, scales = np.empty((4, _LANES)), np.empty(_LANES)
+    work = np.empty((columns, 2, rows + columns, _LANES))
+    scratch, scales = np.empty(4 * _LANES), np.empty(_LANES)
     for n in range(symbols):
         for start in range(0, count, _LANES):
             stop = min(start + _LANES, count)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 import swarmkit as sk
 
 _Complex = NDArray[np.complex128]
+_JACOBI_LIMIT = 16  # LAPACK is faster on larger matrices
 
 
 class Svd(NamedTuple):
@@ -51,16 +52,18 @@ def decompose(channel: NDArray[Any], streams: int | None = None) -> Svd:
     u = np.empty((len(matrices), count, rx, streams), np.complex128)
     v = np.empty((len(matrices), count, tx, streams), np.complex128)
     gains = np.empty((len(matrices), count, streams))
-    if rx >= tx:
+    if min(rx, tx) > _JACOBI_LIMIT:
+        gains.fill(-1)
+    elif rx >= tx:
         tall_svd(matrices, u, gains, v)
     else:
         tall_svd(np.ascontiguousarray(matrices.conj().swapaxes(-1, -2)), v, gains, u)
 
-    deficient = gains[..., -1] < 0
-    if deficient.any():
-        left, values, right = np.linalg.svd(matrices[deficient], full_matrices=False)
-        u[deficient], gains[deficient] = left[..., :streams], values[..., :streams]
-        v[deficient] = right[:, :streams].conj().swapaxes(-1, -2)
+    rest = gains[..., -1] < 0  # large or of low rank
+    if rest.any():
+        left, values, right = np.linalg.svd(matrices[rest], full_matrices=False)
+        u[rest], gains[rest] = left[..., :streams], values[..., :streams]
+        v[rest] = right[:, :streams].conj().swapaxes(-1, -2)
 
     pair = u.reshape(-1, rx, streams), v.reshape(-1, tx, streams)
     anchor_phases(*(pair if tx > 1 else pair[::-1]))
