@@ -1,0 +1,96 @@
+"""Measured channel matrices from a file."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+import swarmkit as sk
+from swarmkit_papr._files.formats import blaming, read_stored
+from swarmkit_papr._files.layout import ambiguous, resolve_axes, resolve_order
+from swarmkit_papr._files.stored import Request, Stored, check_finite, check_size, describe_shape
+from swarmkit_papr._files.variables import ALL_CELLS
+
+AXES = ("packet", "subcarrier", "rx", "tx")
+MAX_ANTENNAS = 256
+_FEW = 8
+"""An axis no longer than this is taken for antennas, and never for subcarriers."""
+
+
+@dataclass(frozen=True)
+class ChannelFile:
+    """A channel that was read and checked."""
+
+    matrices: NDArray[np.complex128]
+    """Shape (packets, subcarriers, rx, tx), lowest frequency first, in the file's own units."""
+    layout: str
+    """One line that says how the file was understood."""
+
+
+def read_channel(
+    path: str | os.PathLike[str],
+    *,
+    variable: str | None = None,
+    axes: str | None = None,
+    order: str | None = None,
+    subcarriers: int | None = None,
+) -> ChannelFile:
+    """Read channel matrices from a .npy, .npz, .mat or text file.
+
+    Parameters
+    ----------
+    variable
+        The array to use: ``H``, a field ``s.H``, or cells counted from 1, ``csi{20:29}``.
+    axes
+        The file's axes in order, from ``packet``, ``subcarrier``, ``rx``, ``tx`` and ``iq``.
+    order
+        ``centred`` (lowest frequency first) or ``fft`` (DC first).
+    subcarriers
+        The count that the caller expects. It only helps to tell the axes apart.
+    """
+    path = Path(path)
+    request = Request(variable, axes, order, flag="--channel-")
+    with blaming(path):
+        stored = read_stored(path, request)
+        check_size("the channel", stored.shape)
+        found = resolve_axes(stored, request, AXES, lambda: _guess(stored, request, subcarriers))
+        if max(found.length("rx"), found.length("tx")) > MAX_ANTENNAS:
+            raise sk.InputError(f"{found} is past the limit of {MAX_ANTENNAS} antennas")
+        matrices = found.to_complex(found.view(stored.load(), AXES))
+        check_finite(matrices, AXES)
+        if not matrices.any():
+            raise sk.InputError("the channel is zero everywhere")
+        order, order_words = resolve_order(stored, request, matrices.any(axis=(0, 2, 3)))
+    if order == "fft":
+        matrices = np.fft.fftshift(matrices, axes=1)
+    name = f"{path.name}, {stored.variable}" if stored.variable else path.name
+    return ChannelFile(matrices, ", ".join([f"{name}: {found}", order_words, *stored.notes]))
+
+
+def _guess(stored: Stored, request: Request, subcarriers: int | None) -> tuple[str, ...]:
+    """Assume the standard order of axes if the shape allows no other reading."""
+    shape = stored.shape
+    if len(shape) > len(AXES):
+        raise sk.InputError(
+            f"wrong shape: {describe_shape(shape)} has more axes than {', '.join(AXES)}; "
+            f"name them with {request.flag}axes"
+        )
+    stacked = ALL_CELLS in (stored.saved_variable or "")
+    names = AXES[1:] if len(shape) == 3 and not stacked else AXES[: len(shape)]
+    length = dict(zip(names, shape, strict=True))
+    if subcarriers in shape:
+        fits = length["subcarrier"] == subcarriers and shape.count(subcarriers) == 1
+    else:
+        fits = length["subcarrier"] > max(_FEW, 0 if len(shape) == 4 else min(shape[0], 15))
+    if fits and max(length.get("rx", 1), length.get("tx", 1)) <= _FEW:
+        return names
+    candidates = range(stacked, len(shape))
+    at = max(candidates, key=lambda axis: (shape[axis] == subcarriers, shape[axis]))
+    others = [name for name in names if name != "subcarrier"]
+    swapped = [{"rx": "tx", "tx": "rx"}.get(name, name) for name in others]
+    examples = [[*rest[:at], "subcarrier", *rest[at:]] for rest in (others, swapped)]
+    raise ambiguous(shape, request, *examples)

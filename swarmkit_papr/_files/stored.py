@@ -1,0 +1,93 @@
+"""An array as a file holds it, before its axes have a meaning, and the limits on its size."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import swarmkit as sk
+
+MAX_VALUES = 2**26
+"""Values in an array that has to be loaded whole: 1 GiB in double precision."""
+
+MAX_TEXT_BYTES = 2**27
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user said about a file. None leaves the matter to the reader."""
+
+    variable: str | None = None
+    axes: str | None = None
+    order: str | None = None
+    columns: str | None = None
+    flag: str = "--"
+    """How this file's options begin, for messages: ``--`` or ``--channel-``."""
+
+
+@dataclass(frozen=True)
+class Stored:
+    """One numeric array of a file, and the way to write another like it."""
+
+    format: str
+    """``npy``, ``npz``, ``mat`` or ``text``."""
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    load: Callable[[], NDArray[Any]]
+    """Gives the values; a fresh memory map for a .npy file."""
+    save: Callable[[Path, NDArray[Any]], None] | None = None
+    """Writes values of this shape in the file's own style; None for .npy, which is streamed."""
+    variable: str | None = None
+    saved_variable: str | None = None
+    """The name under which `save` puts the values."""
+    axes: tuple[str | None, ...] | None = None
+    """The axes, where the file names them; None stands for one that it leaves unnamed."""
+    centred: bool = False
+    """The file numbers its tones about DC, so their order is known."""
+    columns: str | None = None
+    """How the columns of a text file were combined."""
+    notes: list[str] = field(default_factory=list)
+
+
+def describe_shape(shape: Sequence[int]) -> str:
+    """Write a shape as ``6x64``."""
+    return "x".join(map(str, shape)) or "scalar"
+
+
+def check_size(what: str, shape: Sequence[int]) -> None:
+    """Refuse an array that is too large to load, from its shape alone."""
+    if math.prod(shape) > MAX_VALUES:
+        raise sk.InputError(
+            f"{what} holds {math.prod(shape):,} values ({describe_shape(shape)}), past the limit "
+            f"of {MAX_VALUES:,} for an array that is loaded whole; a grid saved as .npy is read "
+            "in chunks"
+        )
+
+
+def check_numeric(what: str, dtype: np.dtype[Any]) -> None:
+    """Refuse a data type that does not hold plain numbers."""
+    if dtype.hasobject:
+        raise sk.InputError(
+            f"{what} holds pickled Python objects (a ragged list, perhaps), and pickles are never "
+            "loaded; save a plain numeric array"
+        )
+    if dtype.kind not in "iufc":
+        raise sk.InputError(f"{what} holds values of type {dtype}, not numbers")
+
+
+def check_finite(values: NDArray[Any], axes: Sequence[str], first: int = 0) -> None:
+    """Refuse NaN and infinity, saying where the first one is. `first` offsets the first axis."""
+    finite = np.isfinite(values)
+    if finite.all():
+        return
+    index = np.unravel_index(np.argmin(finite), values.shape)
+    fault = "NaN" if np.isnan(values[index]) else "an infinite value"
+    numbers = (index[0] + first, *index[1:])
+    place = ", ".join(f"{axis} {number}" for axis, number in zip(axes, numbers, strict=True))
+    raise sk.InputError(f"{fault} at {place} (counted from 0)")
