@@ -11,14 +11,18 @@ from numpy.typing import NDArray
 
 import swarmkit as sk
 from swarmkit_papr._files.formats import blaming, read_stored
-from swarmkit_papr._files.layout import ambiguous, resolve_axes, resolve_order
-from swarmkit_papr._files.stored import Request, Stored, check_finite, check_size, describe_shape
+from swarmkit_papr._files.layout import FEW, ambiguous, resolve_axes, resolve_order
+from swarmkit_papr._files.stored import (
+    MAX_ANTENNAS,
+    Request,
+    Stored,
+    check_finite,
+    check_size,
+    describe_shape,
+)
 from swarmkit_papr._files.variables import ALL_CELLS
 
 AXES = ("packet", "subcarrier", "rx", "tx")
-MAX_ANTENNAS = 256
-_FEW = 8
-"""An axis no longer than this is taken for antennas, and never for subcarriers."""
 
 
 @dataclass(frozen=True)
@@ -85,8 +89,8 @@ def _guess(stored: Stored, request: Request, subcarriers: int | None) -> tuple[s
     if subcarriers in shape:
         fits = length["subcarrier"] == subcarriers and shape.count(subcarriers) == 1
     else:
-        fits = length["subcarrier"] > max(_FEW, 0 if len(shape) == 4 else min(shape[0], 15))
-    if fits and max(length.get("rx", 1), length.get("tx", 1)) <= _FEW:
+        fits = length["subcarrier"] > max(FEW, 0 if len(shape) == 4 else min(shape[0], 15))
+    if fits and max(length.get("rx", 1), length.get("tx", 1)) <= FEW:
         return names
     candidates = range(stacked, len(shape))
     at = max(candidates, key=lambda axis: (shape[axis] == subcarriers, shape[axis]))

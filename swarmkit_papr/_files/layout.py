@@ -16,6 +16,9 @@ from swarmkit_papr._files.stored import Request, Stored, describe_shape
 IQ = "iq"
 """An axis of length 2 that holds the real and the imaginary part."""
 
+FEW = 8
+"""An axis no longer than this may be taken for antennas, and never for subcarriers."""
+
 _SYNONYMS = {
     "tone": "subcarrier", "sc": "subcarrier", "carrier": "subcarrier", "sym": "symbol",
     "ant": "antenna", "stream": "antenna", "realisation": "packet", "realization": "packet",
@@ -143,9 +146,8 @@ def resolve_order(stored: Stored, request: Request, used: NDArray[np.bool_]) -> 
     Returns ``centred`` or ``fft``, and the words that tell the user so.
     """
     order = None
-    if request.order is not None:
-        if (order := _ORDERS.get(request.order.lower())) is None:
-            raise sk.InputError.unknown("order", request.order, ("centred", "fft"))
+    if request.order is not None and (order := _ORDERS.get(request.order.lower())) is None:
+        raise sk.InputError.unknown("order", request.order, ("centred", "fft"))
     if stored.centred:
         if order == "fft":
             raise sk.InputError(f"it numbers its tones, so {request.flag}order fft does not apply")

@@ -17,6 +17,10 @@ MAX_VALUES = 2**26
 """Values in an array that has to be loaded whole: 1 GiB in double precision."""
 
 MAX_TEXT_BYTES = 2**27
+MAX_TEXT_VALUES = 2**21
+"""Values in a text file that is written: at full precision they fit `MAX_TEXT_BYTES`."""
+
+MAX_ANTENNAS = 256
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -79,3 +80,15 @@ def save_matrix(delimiter: str, path: Path, values: NDArray[Any]) -> None:
     columns = [Column("complex", number) for number in range(matrix.shape[1])]
     where = np.arange(matrix.size).reshape(matrix.shape)
     TextForm(columns, where, Style(delimiter=delimiter)).save(path, matrix)
+
+
+def save_long_table(delimiter: str, axes: Sequence[str], path: Path, values: NDArray[Any]) -> None:
+    """Write one row for each value: its index on each axis, its real and its imaginary part."""
+    indices = np.indices(values.shape).reshape(values.ndim, -1)
+    columns = [Column("index", labels=list(map(str, index.tolist()))) for index in indices]
+    TextForm(
+        [*columns, Column("real"), Column("imag")],
+        np.arange(values.size)[:, None],
+        Style(delimiter=delimiter),
+        header=[*axes, "real", "imag"],
+    ).save(path, values)
