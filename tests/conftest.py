@@ -1,3 +1,7 @@
+import logging
+import subprocess
+import sys
+from collections import namedtuple
 from pathlib import Path
 
 import pytest
@@ -7,6 +11,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
+Outcome = namedtuple("Outcome", "code out err")
 
 
 @pytest.fixture
@@ -16,3 +21,43 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the outside data is not here")
     return folder
+
+
+@pytest.fixture
+def dask_cluster():
+    """A client of a real scheduler and two worker processes on loopback.
+
+    A killed worker is not restarted. `client.run(os.getpid)` gives the workers' process ids, and
+    `client.scheduler.address` is what `--scheduler` takes.
+    """
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", dashboard_address=None, silence_logs=logging.CRITICAL
+    ) as cluster:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        options = ["--nthreads", "1", "--no-nanny", "--no-dashboard", "--host", "127.0.0.1"]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        workers = [subprocess.Popen(command + options, cwd=ROOT, **quiet) for _ in range(2)]
+        try:
+            with distributed.Client(cluster, set_as_default=False) as client:
+                client.wait_for_workers(2, timeout=120)
+                yield client
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run `swarmkit ARGS...` in this process, in an empty folder; gives .code, .out and .err."""
+    from swarmkit._cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*args):
+        capsys.readouterr()
+        code = main([str(arg) for arg in args])
+        return Outcome(code, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,184 @@
+"""A file of evaluations, written as they finish, from which a killed run resumes.
+
+A seeded run proposes the same points again, so resuming is a replay in which the journal answers
+for the objective. No optimiser state is stored.
+"""
+
+import os
+import sys
+import time
+from collections import defaultdict, deque
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from swarmkit._core.arrays import Floats, Ints
+from swarmkit._core.errors import InputError, RunError
+from swarmkit._core.ledger import Step
+from swarmkit._core.result import Evaluation
+from swarmkit._core.seeds import resolve_seed
+from swarmkit._core.space import Space
+from swarmkit._core.variables import Categorical, Integer, Real
+from swarmkit.toolkit._records import header, json_text, parse_json, require_same_job
+
+_SECONDS_BETWEEN_SYNCS = 1.0
+_START = b'{"format":"swarmkit.journal"'
+
+
+class _Record(BaseModel, ser_json_inf_nan="strings"):
+    """One line: rows that finished together. Absent columns are all zero."""
+
+    x: list[list[float]]
+    fun: list[float]
+    violation: list[float] | None = None
+    failed: list[bool] | None = None
+    run: list[int] | None = None
+
+    def rows(self) -> list[tuple[int, list[float], float, float, bool]]:
+        count = len(self.x)
+        runs, violation = self.run or [0] * count, self.violation or [0.0] * count
+        failed = self.failed or [False] * count
+        return list(zip(runs, self.x, self.fun, violation, failed, strict=True))
+
+
+class Journal:
+    """An open journal. One that exists must be of the same job, and supplies a missing seed.
+
+    The budget and the problem's name may differ, so that a run can be given more evaluations.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], config: Mapping[str, Any], seed: Any = None
+    ) -> None:
+        self._path = Path(path)
+        self._synced = time.monotonic()
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = self._path.open("a+b", buffering=0)
+        except OSError as error:
+            raise InputError(f"cannot open the journal {path}: {error.strerror}") from None
+        try:
+            self._load(config, seed)
+        except BaseException:
+            self._file.close()
+            raise
+
+    def _load(self, config: Mapping[str, Any], seed: Any) -> None:
+        self._lock()
+        self._file.seek(0)
+        content = self._file.read() if self._path.is_file() else b""
+        head, self._rows, self._end = _parse(self._path, content)
+        self._torn = self._end < len(content)
+        self.seed = resolve_seed(head["seed"] if head and seed is None else seed)
+        if head is None:
+            self._write(json_text(header("journal", config, self.seed), indent=None))
+        else:
+            require_same_job(self._path, head, config, self.seed, ignore=("budget", "problem"))
+        self.rewind()
+
+    def _lock(self) -> None:
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"the journal {self._path} is in use by another run") from None
+            except OSError:  # a file system without locks
+                return
+
+    def rewind(self) -> Floats:
+        """Make every record available to `fill` again, and return their rows in order."""
+        self._known: dict[tuple[float, ...], deque[tuple[float, float, bool]]] = defaultdict(deque)
+        for run, x, fun, violation, failed in self._rows:
+            self._known[run, *x].append((fun, violation, failed))
+        self.unread = len(self._rows)
+        return np.array([row[1] for row in self._rows])
+
+    def fill(self, step: Step) -> None:
+        """Give the rows of a step their recorded outcomes. A record is used once."""
+        for row, (run, x) in enumerate(zip(step.run.tolist(), step.x.tolist(), strict=True)):
+            if outcomes := self._known.get((run, *x)):
+                step.values[row], step.violation[row], step.failed[row] = outcomes.popleft()
+                step.done[row] = True
+                self.unread -= 1
+
+    def append(self, step: Step, rows: Ints) -> None:
+        """Write the outcomes of some rows of a step as one line."""
+        columns = {"violation": step.violation, "failed": step.failed, "run": step.run}
+        record = _Record.model_construct(
+            x=step.x[rows].tolist(),
+            fun=step.values[rows].tolist(),
+            **{
+                name: column[rows].tolist()
+                for name, column in columns.items()
+                if column[rows].any()
+            },
+        )
+        self._write(record.model_dump_json(exclude_none=True))
+
+    def _write(self, line: str) -> None:
+        data = line.encode() + b"\n"
+        try:
+            if self._torn:
+                self._file.truncate(self._end)
+            self._torn = True
+            written = 0
+            while written < len(data):
+                written += self._file.write(data[written:])
+            self._torn = False
+            self._end += written
+            if time.monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:
+                os.fsync(self._file.fileno())
+                self._synced = time.monotonic()
+        except OSError as error:
+            raise RunError(
+                f"cannot write the journal {self._path}: {error.strerror}; "
+                "its earlier records are intact"
+            ) from error
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def read_journal(path: str | os.PathLike[str]) -> list[Evaluation]:
+    """Return every evaluation in a journal, in the order in which they finished."""
+    try:
+        head, rows, _ = _parse(Path(path), Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if head is None:
+        return []
+    space = _stored_space(head["config"]["space"])
+    return [Evaluation(space.point(np.array(x)), *outcome) for _, x, *outcome in rows]
+
+
+def _parse(path: Path, content: bytes) -> tuple[dict[str, Any] | None, list[Any], int]:
+    """Return the header, the rows, and where the last whole line ends."""
+    *lines, torn = content.split(b"\n")
+    if not lines:
+        if not (torn.startswith(_START) or _START.startswith(torn)):
+            raise InputError(f"{path} is not a swarmkit journal file")
+        return None, [], 0
+    head = parse_json(lines[0], path, "journal")
+    rows = []
+    for number, line in enumerate(lines[1:], start=2):
+        try:
+            rows += _Record.model_validate_json(line).rows()
+        except (ValidationError, ValueError):
+            raise InputError(f"line {number} of the journal {path} is damaged") from None
+    return head, rows, len(content) - len(torn)
+
+
+def _stored_space(described: list[dict[str, Any]]) -> Space:
+    kinds: dict[str, Any] = {"real": Real, "integer": Integer, "categorical": Categorical}
+    variables = [
+        kinds[entry["kind"]](**{k: v for k, v in entry.items() if k not in ("kind", "name")})
+        for entry in described
+    ]
+    if "name" not in described[0]:
+        return Space(variables)
+    return Space({entry["name"]: v for entry, v in zip(described, variables, strict=True)})

@@ -1,0 +1,98 @@
+"""Repeat avoidance on discrete spaces: no point is paid for twice.
+
+A repeat is replaced by an unseen neighbour of the best point that still has one, so the
+evaluations that a converged population would waste become a local search. Memory grows with the
+evaluations made, never with the size of the space.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from swarmkit._core import repeats_kernel as kernel
+from swarmkit._core.arrays import Bools, Floats
+from swarmkit._core.repeats_moves import pack_moves
+from swarmkit._core.space import Space
+
+_FIRST_CAPACITY = 8192
+_RULES = {"neighbour": kernel.NEIGHBOUR, "cheap": kernel.CHEAP, "random": kernel.RANDOM}
+
+
+class Archive:
+    """The points that each run of a chunk has evaluated, ordered by score."""
+
+    def __init__(
+        self,
+        space: Space,
+        neighbourhood: Sequence[ArrayLike] | None,
+        runs: int,
+        budget: int | None,
+        rng: np.random.Generator,
+    ) -> None:
+        assert space.size is not None
+        self._size = min(space.size, 2**62)
+        self._low = space.low
+        self._levels = (space.high - space.low + 1).astype(np.int64)
+        self._cheap = np.flatnonzero(space.free)[space.cheap]
+        self._wraps = self._levels == 2
+        self._wraps[space.free] |= space.periodic | space.categorical
+        self._moves = pack_moves(neighbourhood, self._levels, self._wraps, space)
+        # A point's key is its number in the space if that fits in 64 bits, and else a hash.
+        if space.size < 2**62:
+            strides = [math.prod(self._levels[:i].tolist()) for i in range(len(space))]
+            self._strides = np.array(strides, dtype=np.uint64)
+        else:
+            self._strides = rng.integers(2**64, size=len(space), dtype=np.uint64) | np.uint64(1)
+        self._random = rng.integers(2**64, size=runs, dtype=np.uint64)
+
+        self._count = np.zeros(runs, dtype=np.int64)
+        self._heap_size = np.zeros(runs, dtype=np.int64)
+        narrow = self._levels.max() < 2**31
+        self._points = np.empty((runs, 0, len(space)), dtype=np.int32 if narrow else np.int64)
+        self._tried = np.empty((runs, 0), dtype=np.int32)
+        self._heap_score = np.empty((runs, 0))
+        self._heap_point = np.empty((runs, 0), dtype=np.int32)
+        self._grow(min(budget or _FIRST_CAPACITY, _FIRST_CAPACITY))
+        self._most = min(budget or self._size, self._size)
+
+    def _grow(self, capacity: int) -> None:
+        capacity = min(capacity, self._size)
+        for name in ("_points", "_tried", "_heap_score", "_heap_point"):
+            old = getattr(self, name)
+            new = np.empty((len(old), capacity, *old.shape[2:]), dtype=old.dtype)
+            new[:, : old.shape[1]] = old
+            setattr(self, name, new)
+        # One bit for each point of the space, if that is no larger than a hash table would be.
+        slots = 1 << (2 * capacity - 1).bit_length()
+        self._dense = self._size <= 64 * slots
+        words = -(-self._size // 64) if self._dense else slots
+        self._seen = np.zeros((len(self._count), words), dtype=np.uint64)
+        if self._count.any():
+            kernel.mark_all(self._seen, self._dense, self._points, self._count, self._strides)
+
+    def claim(self, rows: Floats, wanted: Bools, on_repeat: str) -> Bools:
+        """Mark the wanted rows (runs, points, variables) as seen, replacing repeats in place.
+
+        Rows for which the space has no point left are cleared from ``wanted``. Returns which rows
+        were replaced.
+        """
+        needed = min(int(self._count.max()) + rows.shape[1], self._most)
+        if needed > self._points.shape[1]:
+            self._grow(min(2 * needed, self._most))
+        replaced = np.zeros(wanted.shape, dtype=bool)
+        kernel.claim(
+            rows, wanted, replaced, _RULES[on_repeat],
+            self._low, self._levels, self._wraps, self._cheap, self._strides, self._size,
+            *self._moves,
+            self._seen, self._dense, self._points, self._count, self._tried, self._random,
+            self._heap_score, self._heap_point, self._heap_size,
+        )  # fmt: skip
+        return replaced
+
+    def learn(self, scores: Floats, wanted: Bools) -> None:
+        """Rank the points of the last `claim` by their scores (runs, points)."""
+        kernel.learn(
+            scores, wanted, self._heap_score, self._heap_point, self._heap_size, self._count
+        )

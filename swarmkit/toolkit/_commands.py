@@ -1,0 +1,112 @@
+"""Options and output that all commands share. Imports nothing heavy, so help stays quick."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from swarmkit._core.errors import InputError
+from swarmkit.toolkit._config import apply_config
+from swarmkit.toolkit._records import json_text
+from swarmkit.toolkit._tables import printable
+
+ConfigOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--config",
+        metavar="FILE.toml",
+        help="Read options from a TOML file; flags override it.",
+        is_eager=True,
+        callback=apply_config,
+    ),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+OutOption = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Folder for results and plots.")
+]
+SeedOption = Annotated[
+    int | None, typer.Option("--seed", min=0, help="Without one, a seed is drawn and shown.")
+]
+WorkersOption = Annotated[
+    int | None, typer.Option("--workers", help="Local processes; -1 for all cores.")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.")
+]
+AllowRepeatsOption = Annotated[
+    bool, typer.Option("--allow-repeats", help="Let a discrete point be evaluated again.")
+]
+ProblemParamsOption = Annotated[
+    list[str] | None,
+    typer.Option("-p", "--problem-param", metavar="KEY=VALUE", help="A problem parameter."),
+]
+AlgoParamsOption = Annotated[
+    list[str] | None,
+    typer.Option("-a", "--algo-param", metavar="KEY=VALUE", help="An optimiser parameter."),
+]
+
+
+def parse_pairs(
+    pairs: Iterable[str] | None, ctx: typer.Context | None = None, name: str = ""
+) -> dict[str, Any]:
+    """Read ``KEY=VALUE`` options into a dict for a `Params` model, which converts the text.
+
+    Lists and objects are JSON, and ``null`` is None. Given the context and the function
+    argument's ``name``, the pairs are laid over those of the ``--config`` file.
+    """
+    configured = (ctx.default_map or {}).get(name, ()) if ctx is not None else ()
+    values: dict[str, Any] = {}
+    for pair in (*configured, *(pairs or ())):
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not (key and equals):
+            raise InputError(f"expected KEY=VALUE, but got {pair!r}")
+        try:
+            is_json = text.startswith(("[", "{")) or text == "null"
+            values[key.replace("-", "_")] = json.loads(text) if is_json else text
+        except ValueError:
+            values[key.replace("-", "_")] = text
+    return values
+
+
+def choose_workers(workers: int | None, scheduler: str | None, *, default: int = -1) -> int | str:
+    """Turn ``--workers`` and ``--scheduler`` into the ``workers`` argument of the Python calls."""
+    if scheduler is not None and workers is not None:
+        raise InputError("give --workers or --scheduler, not both")
+    return scheduler or (default if workers is None else workers)
+
+
+def print_json(document: Any) -> None:
+    """Print a command's result as one strict JSON document."""
+    print(json_text(document))
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float, float], None]]:
+    """Give a function of (done, total) that draws on standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("left"),
+        progress.TimeRemainingColumn(),
+    )
+    with progress.Progress(
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        speed_estimate_period=300,
+    ) as bar:
+        task = bar.add_task(printable(title), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,75 @@
+"""``--config FILE.toml``: a command's options, under their long names."""
+
+import codecs
+import json
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from swarmkit._core.errors import InputError
+
+FORMAT_VERSION = 1
+_ABOUT_THE_FILE = ("format", "format_version", "package_version", "provenance")
+_TABLES = {"problem_params": "problem_param", "algo_params": "algo_param"}
+
+
+def apply_config(ctx: typer.Context, path: Path | None) -> Path | None:
+    """Make the file's values the defaults of the command's options."""
+    if path is None:
+        return None
+    document = _read(path)
+    version = document.get("format_version", FORMAT_VERSION)
+    if not isinstance(version, int) or version > FORMAT_VERSION:
+        raise InputError(f"{path} has format version {version!r}; upgrade swarmkit to read it")
+    options = {
+        flag.lstrip("-").replace("-", "_"): option
+        for option in ctx.command.params
+        for flag in option.opts
+        if flag.startswith("--") and flag != "--config"
+    }
+    options |= {table: options.pop(flag) for table, flag in _TABLES.items() if flag in options}
+    defaults = {}
+    for key, value in document.items():
+        if key in _ABOUT_THE_FILE:
+            continue
+        option = options.get(key.replace("-", "_"))
+        if option is None:
+            raise InputError(f"{path}: {InputError.unknown('key', key, options)}")
+        if isinstance(value, dict) and not option.multiple:
+            raise InputError(f"{path}: {key} takes a value, not a table")
+        defaults[option.name] = _as_typed(value, option.multiple)
+    ctx.default_map = {**(ctx.default_map or {}), **defaults}
+    return path
+
+
+def _read(path: Path) -> dict[str, Any]:
+    import tomllib
+
+    try:
+        content = path.read_bytes()
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{path} is not UTF-8 text (byte {error.start}); save it as UTF-8"
+        ) from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def _as_typed(value: Any, repeatable: bool) -> Any:
+    """Write a value as it would be typed after its flag, so that both are checked alike."""
+    if isinstance(value, dict):
+        return [f"{key}={_text(item)}" for key, item in value.items()]
+    items = [_text(item) for item in (value if isinstance(value, list) else [value])]
+    return items if repeatable else ",".join(items)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer():  # budget = 1e4
+        return str(int(value))
+    return value if isinstance(value, str) else json.dumps(value, default=str)

@@ -1,0 +1,30 @@
+"""Matplotlib figures that touch no global state."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from swarmkit.toolkit._records import StrPath, atomic_write, json_text
+from swarmkit.toolkit._tables import printable
+
+
+def new_figure(width: float = 7.0, height: float = 4.5) -> Figure:
+    """An empty figure, in inches, that needs neither pyplot nor a screen."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def plot_text(text: object) -> str:
+    """Make users' text safe for a title or legend: no maths markup, and not hidden by a "_"."""
+    escaped = printable(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def save_figure(figure: Figure, path: StrPath, header: Mapping[str, Any] | None = None) -> None:
+    """Write a PNG file, with the ``header`` of the job that made it in its metadata."""
+    for text in figure.findobj(Text):
+        text.set_usetex(False)
+    metadata = {"Description": json_text(header, indent=None)} if header else None
+    with atomic_write(path) as temporary:
+        figure.savefig(temporary, format="png", dpi=130, metadata=metadata)
