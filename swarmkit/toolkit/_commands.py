@@ -1,11 +1,12 @@
 """Options and output that all commands share. Imports nothing heavy, so help stays quick."""
 
 import json
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 
@@ -13,6 +14,8 @@ from swarmkit._core.errors import InputError
 from swarmkit.toolkit._config import apply_config
 from swarmkit.toolkit._records import json_text
 from swarmkit.toolkit._tables import printable
+
+_json_streams: list[TextIO] = []
 
 ConfigOption = Annotated[
     Path | None,
@@ -81,7 +84,23 @@ def choose_workers(workers: int | None, scheduler: str | None, *, default: int =
 
 def print_json(document: Any) -> None:
     """Print a command's result as one strict JSON document."""
-    print(json_text(document))
+    print(json_text(document), file=_json_streams[-1] if _json_streams else sys.stdout, flush=True)
+
+
+@contextmanager
+def stdout_for_json_only() -> Iterator[None]:
+    """Send all output but `print_json`'s to standard error, also that of workers and C code."""
+    with ExitStack() as stack:
+        stream = sys.stdout
+        if stream is sys.__stdout__:
+            stream.flush()
+            stream = stack.enter_context(os.fdopen(os.dup(1), "w", encoding="utf-8"))
+            stack.callback(os.dup2, stream.fileno(), 1)
+            os.dup2(2, 1)
+        _json_streams.append(stream)
+        stack.callback(_json_streams.pop)
+        with redirect_stdout(sys.stderr):
+            yield
 
 
 @contextmanager

@@ -114,19 +114,17 @@ class Pool(Generic[_Item, _Out]):
     def _payload(self) -> bytes:
         return _pickled(self._function)
 
-    def _submit(self, item: _Item) -> futures.Future[Any]:
+    def _submit(self, item: _Item) -> Any:
         arguments = _call, self._payload, _pickled(item)
-        future: futures.Future[Any]
+        if self._local and self._executor is None:
+            self._executor = _local_executor(self.size)
         try:
-            if self._local and self._executor is None:
-                self._executor = _local_executor(self.size)
-            future = self._executor.submit(*arguments)
+            return self._executor.submit(*arguments)
         except Exception as error:
             if not self._local:
                 raise RunError(f"the workers take no more work: {error}") from error
-            self._executor = _local_executor(self.size)  # replaces one that is broken
-            future = self._executor.submit(*arguments)
-        return future
+        self._executor = _local_executor(self.size)  # replaces one that is broken
+        return self._executor.submit(*arguments)
 
     def _wait(self, pending: Iterable[futures.Future[Any]]) -> list[futures.Future[Any]]:
         """Wait for some futures to finish. Dask would wait for ever on an empty cluster."""

@@ -1,0 +1,158 @@
+"""``swarmkit list`` and ``swarmkit describe``."""
+
+import inspect
+from dataclasses import astuple
+from typing import Annotated, Any
+
+import typer
+
+import swarmkit as sk
+from swarmkit import toolkit as tk
+from swarmkit._core import plugins
+from swarmkit._core.plugins import Kind
+
+NameArgument = Annotated[
+    str, typer.Argument(metavar="NAME", help="A name from 'list', file.py:name or module:name.")
+]
+_KINDS: dict[Kind, str] = {"optimizer": "Optimisers", "problem": "Problems", "command": "Commands"}
+_MOST_VARIABLES_SHOWN = 20
+
+
+def list_plugins(as_json: tk.JsonOption = False) -> None:
+    """List the installed optimisers, problems and commands."""
+    listing = {f"{kind}s": _entries(kind) for kind in _KINDS}
+    if as_json:
+        tk.print_json(listing)
+        return
+    for title, entries in zip(_KINDS.values(), listing.values(), strict=True):
+        rows = [
+            (e["name"], e["distribution"], f"ERROR: {e['error']}" if e["error"] else e["summary"])
+            for e in entries
+        ]
+        tk.print_table(tk.Table(title, ["name", "from", "summary"], rows))
+
+
+def describe(
+    name: NameArgument,
+    problem_params: tk.ProblemParamsOption = None,
+    as_json: tk.JsonOption = False,
+) -> None:
+    """Show what a problem or optimiser does, and its parameters."""
+    kind, found = identify(name)
+    about: dict[str, Any] = {"name": name, "kind": kind, "description": _doc(found)}
+    parameters = {key: vars(info) for key, info in found.Params.info().items()}
+    if kind == "problem":
+        about |= _about_space(name, tk.parse_pairs(problem_params))
+    if as_json:
+        tk.print_json(about | {"parameters": parameters})
+        return
+    tk.print_line(f"{name} ({'optimiser' if kind == 'optimizer' else kind})")
+    for line in ("", *about["description"].splitlines(), ""):
+        tk.print_line(line)
+    if parameters:
+        rows = [
+            (key, _text(p["default"]), p["legal"], _range(p["tuning"]), p["meaning"])
+            for key, p in parameters.items()
+        ]
+        columns = ["name", "default", "legal", "tuning", "meaning"]
+        if kind == "problem":
+            columns, rows = columns[:3] + columns[4:], [row[:3] + row[4:] for row in rows]
+        flag = "-p" if kind == "problem" else "-a"
+        tk.print_table(tk.Table(f"Parameters ({flag} KEY=VALUE)", columns, rows))
+    if "space" in about:
+        variables = list(about["space"].items())
+        points = f", {about['size']:,} points" if about["size"] and about["size"] < 10**18 else ""
+        title = f"Space ({len(variables)} variables{points}), to be {about['goal']}d"
+        more = [("...", "")] * (len(variables) > _MOST_VARIABLES_SHOWN)
+        tk.print_table(tk.Table(title, ["", ""], variables[:_MOST_VARIABLES_SHOWN] + more))
+    elif kind == "problem":
+        tk.print_line(f"Its space cannot be shown: {about['error']}")
+
+
+def identify(name: str) -> tuple[Kind, Any]:
+    """Find a problem or an optimiser, whichever the name stands for."""
+    found = None
+    if ":" in name or name.endswith(".py") or name in plugins.plugins("problem"):
+        found = plugins.find("problem", name)
+    elif name in plugins.plugins("optimizer"):
+        found = plugins.find("optimizer", name)
+    elif (found := _own_optimizers().get(name, (None,))[0]) is None:
+        names = [*plugins.plugins("problem"), *plugins.plugins("optimizer"), *_own_optimizers()]
+        raise sk.InputError.unknown("problem or optimiser", name, names)
+    made_of = found if isinstance(found, type) else type(found)
+    if issubclass(made_of, sk.Optimizer):
+        return "optimizer", found
+    if not issubclass(made_of, sk.Problem):
+        sk.get_problem(name)  # raises, with advice
+    return "problem", found
+
+
+def _own_optimizers() -> dict[str, tuple[Any, str, str]]:
+    """The solvers that belong to one problem, each with its problem and distribution."""
+    own = {}
+    for problem, (entry, *_) in plugins.plugins("problem").items():
+        try:
+            solvers = getattr(plugins.load("problem", entry), "optimizers", {})
+        except sk.InputError:  # reported with the problems
+            continue
+        own |= {name: (cls, problem, plugins.distribution(entry)) for name, cls in solvers.items()}
+    return own
+
+
+def _entries(kind: Kind) -> list[dict[str, Any]]:
+    rows: list[tuple[str, str, str, str | None]] = []
+    for name, entries in sorted(plugins.plugins(kind).items()):
+        for entry in entries:
+            summary, error = "", plugins.clash(kind, entries) if len(entries) > 1 else None
+            try:
+                summary = _summary(plugins.load(kind, entry))
+            except sk.InputError as failure:
+                error = str(failure)
+            rows.append((name, plugins.distribution(entry), summary, error))
+    if kind == "optimizer":
+        rows += [
+            (name, distribution, f"For {problem} only. {_summary(cls)}", None)
+            for name, (cls, problem, distribution) in _own_optimizers().items()
+        ]
+    return [dict(zip(("name", "distribution", "summary", "error"), r, strict=True)) for r in rows]
+
+
+def _about_space(name: str, params: dict[str, Any]) -> dict[str, Any]:
+    try:
+        problem = sk.get_problem(name, params)
+    except sk.InputError as error:
+        if params:
+            raise
+        return {"error": str(error)}  # it needs a parameter, or an extra
+    space = problem.space
+    return {
+        "goal": "maximise" if problem.maximize else "minimise",
+        "size": space.size if space.size and space.size < 10**300 else None,
+        "space": {
+            key: f"{type(variable).__name__.lower()}: {_range(variable)}"
+            for key, variable in zip(space.names, space.variables, strict=True)
+        },
+    }
+
+
+def _doc(found: Any) -> str:
+    if isinstance(found, typer.Typer):
+        return found.info.help if isinstance(found.info.help, str) else ""
+    return inspect.cleandoc(found.__doc__ or "")
+
+
+def _summary(found: Any) -> str:
+    return " ".join(_doc(found).partition("\n\n")[0].split())
+
+
+def _text(value: Any) -> str:
+    return "-" if value is None else str(value)
+
+
+def _range(variable: Any) -> str:
+    if variable is None:
+        return "-"
+    if isinstance(variable, sk.Categorical):
+        return ", ".join(map(str, variable.choices))
+    flags = [flag for flag in ("log", "periodic", "cheap") if getattr(variable, flag)]
+    return ", ".join(["{:g} to {:g}".format(*astuple(variable)), *flags])

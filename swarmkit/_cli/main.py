@@ -1,0 +1,119 @@
+"""The entry point: finds the command, and turns every failure into one line and an exit status."""
+
+import importlib
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from contextlib import nullcontext
+from typing import Annotated, Any
+
+import typer
+
+from swarmkit._core import plugins
+from swarmkit._core.errors import InputError, RunError
+from swarmkit.toolkit import print_line
+from swarmkit.toolkit._commands import stdout_for_json_only
+from swarmkit.toolkit._records import package_version
+
+WRONG_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+_BUILT_IN = {
+    "optimize": "optimize:optimize",
+    "compare": "compare:compare",
+    "sweep": "sweep:sweep",
+    "list": "catalogue:list_plugins",
+    "describe": "catalogue:describe",
+    "check": "check:check",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line and return its exit status. SWARMKIT_DEBUG=1 adds tracebacks."""
+    args = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    if hasattr(sys.stdout, "reconfigure"):  # φ and ρ must not break a legacy code page
+        sys.stdout.reconfigure(errors="backslashreplace")
+    json_only = "--json" in args and "--help" not in args
+    with warnings.catch_warnings(), stdout_for_json_only() if json_only else nullcontext():
+        warnings.showwarning = _show_warning
+        try:
+            command = typer.main.get_command(_app(args[0]))
+            status = command.main(args, prog_name="swarmkit", standalone_mode=False)
+        except (KeyboardInterrupt, typer.Abort):
+            return INTERRUPTED
+        except Exception as error:
+            return _report(error)
+    return status if isinstance(status, int) else 0
+
+
+def _app(first: str) -> typer.Typer:
+    """Build the application with the named command alone, or with all of them for help."""
+    app = typer.Typer(
+        add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
+    )
+    app.callback()(_root)
+    names = list(dict.fromkeys([*_BUILT_IN, *plugins.plugins("command")]))
+    if not first.startswith("-"):
+        if first not in names:
+            raise InputError.unknown("command", first, names)
+        _add(app, first)
+        return app
+    for name in names:
+        try:
+            _add(app, name)
+        except InputError as error:
+            warnings.warn(str(error), stacklevel=1)
+    return app
+
+
+def _add(app: typer.Typer, name: str) -> None:
+    if name in _BUILT_IN:
+        module, function = _BUILT_IN[name].split(":")
+        command = getattr(importlib.import_module(f"swarmkit._cli.{module}"), function)
+    else:
+        command = plugins.find("command", name)
+    if isinstance(command, typer.Typer):
+        app.add_typer(command, name=name)
+    elif callable(command):
+        app.command(name)(command)
+    else:
+        raise InputError(f"the command {name!r} is neither a Typer application nor a function")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"swarmkit {package_version()}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Metaheuristic optimisation. Try: swarmkit optimize --problem papr --algo swan"""
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    print_line(f"warning: {message}", stderr=True)
+
+
+def _report(error: Exception) -> int:
+    if os.environ.get("SWARMKIT_DEBUG"):
+        traceback.print_exception(error)
+    if type(error).__name__ == "NoArgsIsHelpError":  # a group of commands has shown its help
+        return 0
+    status, message = FAILED, str(error)
+    if hasattr(error, "format_message"):  # Typer's own usage errors
+        status, message = WRONG_INPUT, error.format_message()
+    elif isinstance(error, InputError):
+        status = WRONG_INPUT
+    elif not isinstance(error, RunError | OSError):
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        message = (
+            f"{type(error).__name__}: {error} (at {place.filename}, line {place.lineno}; "
+            "SWARMKIT_DEBUG=1 shows the traceback)"
+        )
+    print_line(f"error: {' '.join(message.splitlines())}", stderr=True)
+    return status

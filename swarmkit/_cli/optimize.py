@@ -1,0 +1,91 @@
+"""``swarmkit optimize``."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+
+import swarmkit as sk
+from swarmkit import toolkit as tk
+
+
+def optimize(
+    ctx: typer.Context,
+    problem: Annotated[
+        str, typer.Option(metavar="NAME", help="A name from 'list', file.py:name or module:name.")
+    ],
+    algo: Annotated[str, typer.Option(metavar="NAME", help="The optimiser, likewise.")] = "auto",
+    budget: Annotated[
+        int | None, typer.Option(min=1, help="Evaluations per run; by default the problem's own.")
+    ] = None,
+    runs: Annotated[int, typer.Option(min=1, help="Runs, each on its own instance.")] = 1,
+    seed: tk.SeedOption = None,
+    problem_params: tk.ProblemParamsOption = None,
+    algo_params: tk.AlgoParamsOption = None,
+    seconds: Annotated[float | None, typer.Option(help="Time limit per run.")] = None,
+    target: Annotated[float | None, typer.Option(help="Stop at a value this good.")] = None,
+    patience: Annotated[
+        int | None, typer.Option(help="Stop after this many evaluations without improvement.")
+    ] = None,
+    x0: Annotated[
+        str | None, typer.Option(metavar="JSON", help="A starting point, or a list of them.")
+    ] = None,
+    on_error: Annotated[
+        str, typer.Option(metavar="raise|skip", help="What to do when the objective fails.")
+    ] = "raise",
+    allow_repeats: tk.AllowRepeatsOption = False,
+    out: tk.OutOption = None,
+    as_json: tk.JsonOption = False,
+    workers: tk.WorkersOption = None,
+    scheduler: tk.SchedulerOption = None,
+    config: tk.ConfigOption = None,
+) -> None:
+    """Optimise one problem with one optimiser.
+
+    With --out, evaluations are recorded as they finish, and the same command resumes a stopped run.
+    """
+    from swarmkit._cli import optimize_output as output
+    from swarmkit._core.plan import default_budget
+
+    made = sk.get_problem(problem, tk.parse_pairs(problem_params, ctx, "problem_params"))
+    optimizer = sk.get_optimizer(
+        algo, tk.parse_pairs(algo_params, ctx, "algo_params"), problem=made
+    )
+    if budget is None and seconds is None:
+        budget = default_budget(made, optimizer)
+    policy: Any = on_error
+    try:
+        with tk.progress_bar(f"{algo} on {problem}") as progress:
+            outcome = sk.run_many(
+                made,
+                runs=runs,
+                algo=optimizer,
+                budget=sk.EvaluationBudget(
+                    budget, seconds=seconds, target=target, patience=patience
+                ),
+                seed=seed,
+                x0=_starts(x0),
+                allow_repeats=allow_repeats,
+                on_error=policy,
+                workers=tk.choose_workers(workers, scheduler, default=1),
+                out=out,
+                progress=progress,
+            )
+    except (sk.RunError, sk.Interrupted) as stopped:
+        output.print_salvage(stopped.result, out)
+        raise
+    output.report(made, outcome, out, as_json)
+    best = outcome[outcome.best]
+    if not best.success:
+        raise sk.RunError(best.message)
+
+
+def _starts(text: str | None) -> Any:
+    if text is None:
+        return None
+    try:
+        return json.loads(text if text.lstrip().startswith(("[", "{")) else f"[{text}]")
+    except ValueError:
+        raise sk.InputError(
+            f"""--x0 takes values such as 1,2,3, or JSON such as {{"rate": 0.1}}, not {text!r}"""
+        ) from None

@@ -1,0 +1,110 @@
+"""What ``optimize`` prints and saves."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swarmkit import toolkit as tk
+from swarmkit._core.problem import Problem
+from swarmkit._core.result import Result, Runs
+from swarmkit._core.result_file import result_document
+
+_MOST_VARIABLES_SHOWN = 40
+
+
+def report(problem: Problem, runs: Runs, out: Path | None, as_json: bool) -> None:
+    """Print the outcome, and then save it, so that a full disk does not hide it."""
+    number = runs.best
+    best, row = runs[number], runs.x[number]
+    instance = problem.draw(range(number, number + 1), runs.seed)
+    document = result_document(best) | {"best_run": number, "runs": _columns(runs)}
+    if as_json:
+        tk.print_json({key: value for key, value in document.items() if key != "history"})
+    else:
+        details = instance.tables(row) if best.nfev else ()
+        several = [_spread(problem, runs)] if len(runs) > 1 else []
+        for table in (*several, *(details or [_solution(runs, best)]), _summary(problem, runs)):
+            tk.print_table(table)
+    if out is None:
+        return
+    from swarmkit._cli.convergence_plot import convergence_figure
+
+    tk.write_json(out / "result.json", document)
+    columns = {"run": range(len(runs)), **document["runs"]}
+    points = [_values(runs.space.point(x)) for x in runs.x]
+    rows = [[*cells, *point] for *cells, point in zip(*columns.values(), points, strict=True)]
+    tk.write_csv(out / "runs.csv", [*columns, *runs.space.names], rows)
+    figures = {"convergence": convergence_figure(runs, problem.label), **instance.figures(row)}
+    for name, figure in figures.items():
+        tk.save_figure(figure, out / f"{name}.png", tk.header("plot", runs.config, runs.seed))
+    if not as_json:
+        pictures = ", ".join(f"{name}.png" for name in figures)
+        tk.print_line(f"Saved in {out}: result.json, runs.csv, {pictures}")
+
+
+def print_salvage(result: Result | None, out: Path | None) -> None:
+    """Say what a broken-off run had found, and how to go on."""
+    if result is not None and not np.isnan(result.fun):
+        tk.print_line(
+            f"best after {result.nfev:,} evaluations with seed {result.seed}: "
+            f"{result.fun:.10g} at x = {tk.json_text(result.x, indent=None)}",
+            stderr=True,
+        )
+    if out is not None and result is not None:
+        tk.print_line(f"the same command continues from what is recorded in {out}", stderr=True)
+
+
+def _values(point: Any) -> list[Any]:
+    return list(point.values() if isinstance(point, dict) else point.tolist())
+
+
+def _columns(runs: Runs) -> dict[str, list[Any]]:
+    names = ["fun", "nfev", "nfail", "violation", "success", "stop"]
+    names += [name for name in ("baseline", "optimum") if not np.isnan(getattr(runs, name)).all()]
+    return {name: getattr(runs, name).tolist() for name in names}
+
+
+def _solution(runs: Runs, best: Result) -> tk.Table:
+    values = _values(best.x) if best.nfev else []
+    shown = [f"{value:.10g}" if isinstance(value, float) else value for value in values]
+    rows: list[Any] = list(zip(runs.space.names, shown, strict=False))
+    if len(rows) > _MOST_VARIABLES_SHOWN:
+        rest = len(rows) - _MOST_VARIABLES_SHOWN
+        rows[_MOST_VARIABLES_SHOWN:] = [(f"{rest} more: see --json", "")]
+    return tk.Table("Best point", ["variable", "value"], rows)
+
+
+def _spread(problem: Problem, runs: Runs) -> tk.Table:
+    found = np.where(runs.success, runs.fun, np.nan)
+    series = {
+        "before": runs.baseline,
+        "found": found,
+        "distance from optimum": np.abs(found - runs.optimum),
+    }
+    rows = [
+        (name, known.mean(), *np.quantile(known, [0, 0.25, 0.5, 0.75, 1]))
+        for name, values in series.items()
+        if len(known := values[np.isfinite(values)])
+    ]
+    title = f"{len(runs):,} runs, {int(runs.success.sum()):,} successful"
+    return tk.Table(title, [problem.label, "mean", "min", "25%", "median", "75%", "max"], rows)
+
+
+def _summary(problem: Problem, runs: Runs) -> tk.Table:
+    number = runs.best
+    best, size = runs[number], runs.space.size
+    algo = best.algo if best.ran == (best.algo,) else f"{best.algo} ({', '.join(best.ran)})"
+    rows: list[tuple[str, Any]] = [("problem", best.config["problem"]), ("optimiser", algo)]
+    if len(runs) > 1:
+        rows.append(("best run", f"number {number}, shown above"))
+    rows.append((problem.label, best.fun))
+    known = {"before": runs.baseline[number], "optimum": runs.optimum[number]}
+    rows += [(name, value) for name, value in known.items() if not np.isnan(value)]
+    of_all = f" of {size:,} points" if size and size < 10**18 else ""
+    rows += [
+        ("evaluations", f"{best.nfev:,}{of_all}"),
+        ("stopped", best.message),
+        ("seed", best.seed),
+    ]
+    return tk.Table("", ["", ""], rows)
