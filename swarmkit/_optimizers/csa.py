@@ -1,0 +1,48 @@
+"""Cuckoo search, as in the program of Yang and Deb."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from swarmkit._core import params as parameters
+from swarmkit._core.arrays import Floats
+from swarmkit._core.optimizer import Optimizer, Search, Task
+from swarmkit._core.params import param
+from swarmkit._optimizers.levy import levy_steps
+
+
+class Csa(Optimizer):
+    """Cuckoo search: a Levy flight and a discovery step for every nest, each kept if no worse."""
+
+    class Params(parameters.Params):
+        population: int = param(25, "Number of nests", ge=2, le=100_000, tune=(5, 60))
+        pa: float = param(
+            0.25, "Chance that discovery leaves a variable as it is", ge=0, le=1, tune=(0, 0.9)
+        )
+        alpha: float = param(0.01, "Scale of the Levy flights", gt=0, tune=(0.001, 2), log=True)
+        beta: float = param(1.5, "Index of the Levy flights", ge=0.3, lt=2, tune=(1, 1.9))
+
+    params: Params
+    batched = True
+
+    def search(self, task: Task) -> Search:
+        p, rng, space = self.params, task.rng, task.space
+        run = np.arange(task.runs)[:, None]
+        order = np.tile(np.arange(p.population), (2, task.runs, 1))
+        nests, scores = yield task.sample(p.population)
+        while True:
+            best = nests[run, scores.argmin(axis=1)[:, None]]
+            step = p.alpha * levy_steps(rng, nests.shape, p.beta) * space.difference(nests, best)
+            yield from _keep_better(nests, scores, nests + step * rng.standard_normal(nests.shape))
+
+            one, other = nests[run, rng.permuted(order, axis=2)]
+            step = rng.random((task.runs, 1, 1)) * space.difference(one, other)
+            yield from _keep_better(nests, scores, nests + step * (rng.random(nests.shape) > p.pa))
+
+
+def _keep_better(
+    nests: Floats, scores: Floats, eggs: Floats
+) -> Generator[Floats, tuple[Floats, Floats], None]:
+    eggs, egg_scores = yield eggs
+    np.copyto(nests, eggs, where=(egg_scores <= scores)[..., None])
+    np.minimum(scores, egg_scores, out=scores)
