@@ -1,0 +1,81 @@
+"""Differential evolution."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+import swarmkit as sk
+from swarmkit._core.arrays import Ints
+from swarmkit._optimizers.population import MOST_MEMBERS, pick
+
+
+class De(sk.Optimizer):
+    """Differential evolution with binomial crossover.
+
+    Each member meets a trial point made from the difference of two others, and the better stays.
+    """
+
+    class Params(sk.Params):
+        population: int | None = sk.param(
+            None,
+            "Members; by default 20 + 2 for each variable, at most 100",
+            ge=4,
+            le=MOST_MEMBERS,
+            tune=(10, 150),
+            log=True,
+        )
+        strategy: Literal["current-to-pbest", "best", "rand"] = sk.param(
+            "current-to-pbest",
+            "Where a difference is added: on the way from the member to one of the best fifth, "
+            "at the best member, or at any member",
+        )
+        weight: float = sk.param(
+            0.7, "F, the mean factor on a difference", gt=0, le=2, tune=(0.3, 1)
+        )
+        dither: float = sk.param(
+            0.3, "How far F varies either way, as a share of it", ge=0, le=1, tune=(0, 0.8)
+        )
+        crossover: float = sk.param(
+            0.9, "CR, the chance that a variable comes from the mutant", ge=0, le=1, tune=(0.1, 1)
+        )
+
+    params: Params
+    batched = True
+
+    def search(self, task: sk.Task) -> sk.Search:
+        p, space, rng = self.params, task.space, task.rng
+        size = p.population or min(20 + 2 * task.dim, 100)
+        walled = ~(space.periodic | space.categorical)
+        x, score = yield task.sample(size)
+        while True:
+            first, second, third = _three_others(rng, task.runs, size)
+            weight = p.weight * rng.uniform(1 - p.dither, 1 + p.dither, (task.runs, size, 1))
+            if p.strategy == "current-to-pbest":
+                places = rng.integers(math.ceil(size / 5), size=score.shape)
+                good = np.take_along_axis(score.argsort(axis=1, kind="stable"), places, axis=1)
+                base = x + weight * space.difference(pick(x, good), x)
+            else:
+                base = pick(x, third if p.strategy == "rand" else score.argmin(1, keepdims=True))
+            mutant = base + weight * space.difference(pick(x, first), pick(x, second))
+
+            crossed = task.sample(size) < p.crossover
+            np.put_along_axis(crossed, rng.integers(task.dim, size=(*score.shape, 1)), True, axis=2)
+            trial = np.where(crossed, mutant, x)
+            # Going halfway to a bound keeps members apart, where clipping would pile them on it.
+            inside = trial.clip(0, 1)
+            trial = np.where((trial != inside) & walled, (x + inside) / 2, trial)
+
+            trial, trial_score = yield trial
+            better = trial_score <= score
+            x[better], score[better] = trial[better], trial_score[better]
+
+
+def _three_others(rng: np.random.Generator, runs: int, size: int) -> tuple[Ints, Ints, Ints]:
+    """Draw, for each member, three distinct members (runs, size) other than itself."""
+    first, second, third = (rng.integers(1, size - k, size=(runs, size)) for k in range(3))
+    second += second >= first
+    third += third >= np.minimum(first, second)
+    third += third >= np.maximum(first, second)
+    own = np.arange(size)
+    return (own + first) % size, (own + second) % size, (own + third) % size

@@ -1,0 +1,81 @@
+"""A genetic algorithm."""
+
+import numpy as np
+
+import swarmkit as sk
+from swarmkit._core.arrays import Bools, Floats
+from swarmkit._optimizers.population import MOST_MEMBERS, fittest, pick
+
+_MOST_RESET_LEVELS = 64
+
+
+class Ga(sk.Optimizer):
+    """Genetic algorithm with binary tournaments, in which the best of parents and children survive.
+
+    Real variables get simulated binary crossover (SBX) and polynomial mutation; discrete ones get
+    uniform crossover and random resetting. An integer with more than 64 values counts as real,
+    since resetting would hardly ever land near a good value.
+    """
+
+    class Params(sk.Params):
+        population: int = sk.param(
+            40,
+            "Parents, and children in each generation",
+            ge=2,
+            le=MOST_MEMBERS,
+            tune=(10, 200),
+            log=True,
+        )
+        crossover: float = sk.param(0.9, "Chance that a pair is crossed", ge=0, le=1, tune=(0.5, 1))
+        mutations: float = sk.param(
+            1.0, "Mean number of variables mutated in a child (at most half)", ge=0, tune=(0.2, 3)
+        )
+        crossover_index: float = sk.param(
+            15.0,
+            "η of SBX: higher keeps children nearer their parents",
+            ge=0,
+            tune=(1, 30),
+            log=True,
+        )
+        mutation_index: float = sk.param(
+            20.0,
+            "η of polynomial mutation: higher makes smaller steps",
+            ge=0,
+            tune=(5, 100),
+            log=True,
+        )
+
+    params: Params
+    batched = True
+
+    def search(self, task: sk.Task) -> sk.Search:
+        size, space = self.params.population, task.space
+        discrete = space.categorical | (space.levels > 0) & (space.levels <= _MOST_RESET_LEVELS)
+        x, score = yield task.sample(size)
+        while True:
+            x, score = fittest(x, score, size)
+            # The population is sorted, so the lower of two numbers wins a tournament.
+            winners = task.rng.integers(size, size=(2, 2, task.runs, (size + 1) // 2)).min(axis=0)
+            children = self._cross(task, pick(x, winners[0]), pick(x, winners[1]), discrete)
+            children, child_score = yield self._mutate(task, children[:, :size], discrete)
+            x, score = np.hstack([children, x]), np.hstack([child_score, score])
+
+    def _cross(self, task: sk.Task, mother: Floats, father: Floats, discrete: Bools) -> Floats:
+        """Make two children of each pair. Each variable is blended, and swapped, half the time."""
+        pairs = mother.shape[1]
+        crossed = task.rng.random((task.runs, pairs, 1)) < self.params.crossover
+        u, toss = task.sample(pairs), task.rng.integers(4, size=mother.shape, dtype=np.uint8)
+        spread = np.where(u < 0.5, 2 * u, 0.5 / (1 - u)) ** (1 / (self.params.crossover_index + 1))
+        blended, swapped = crossed & (toss < 2) & ~discrete, crossed & (toss % 2 == 0)
+        outwards = (spread - 1) / 2 * task.space.difference(mother, father) * blended
+        first, second = mother + outwards, father - outwards
+        return np.hstack([np.where(swapped, second, first), np.where(swapped, first, second)])
+
+    def _mutate(self, task: sk.Task, children: Floats, discrete: Bools) -> Floats:
+        rate = min(self.params.mutations / task.dim, 0.5)
+        where = np.nonzero(task.rng.random(children.shape) < rate)
+        u = task.rng.random(len(where[0]))
+        length = 1 - (2 * np.minimum(u, 1 - u)) ** (1 / (self.params.mutation_index + 1))
+        moved = children[where] + np.copysign(length, u - 0.5)
+        children[where] = np.where(discrete[where[2]], u, moved)
+        return children

@@ -1,0 +1,19 @@
+"""Picking members of populations that are held as (runs, members, dim) arrays."""
+
+import numpy as np
+
+from swarmkit._core.arrays import Floats, Ints
+
+MOST_MEMBERS = 100_000
+
+
+def pick(points: Floats, members: Ints) -> Floats:
+    """Return the points (runs, k, dim) that each run's ``members`` (runs, k) name."""
+    runs, size, dim = points.shape
+    return points.reshape(-1, dim).take(members + size * np.arange(runs)[:, None], axis=0)
+
+
+def fittest(points: Floats, scores: Floats, count: int) -> tuple[Floats, Floats]:
+    """Return each run's best ``count`` points and scores, in order. The earlier wins a tie."""
+    order = scores.argsort(axis=1, kind="stable")[:, :count]
+    return pick(points, order), np.take_along_axis(scores, order, axis=1)
