@@ -18,8 +18,8 @@ _Complex = NDArray[np.complex128]
 
 
 def symbol_rngs(seed: int, symbols: Iterable[int]) -> list[np.random.Generator]:
-    """Return a generator for each symbol number, which depends on it and the seed alone."""
-    return [np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(n,))) for n in symbols]
+    """Return a generator for each symbol number: the one that `sk.run_many` gives that run."""
+    return [np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, n))) for n in symbols]
 
 
 @dataclass(frozen=True)
