@@ -1,0 +1,108 @@
+"""What the benchmarks share: a family of instances, of which each run meets one."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+import swarmkit as sk
+from benchmarks_functions._formulas import Floats
+
+Ints = NDArray[np.int64]
+Generators = Sequence[np.random.Generator]
+
+MOST_VARIABLES = 10_000
+_MOST_ROTATED = 1_000
+_MATRIX_ENTRIES_PER_CHUNK = 2**23
+
+
+def dim_param(default: int, least: int = 1, most: int = MOST_VARIABLES) -> Any:
+    return sk.param(default, "Number of variables", ge=least, le=most)
+
+
+class InstanceParams(sk.Params):
+    instance: int | None = sk.param(
+        None, "One instance for all runs; by default each run draws its own", ge=0, lt=2**31
+    )
+
+
+class ShiftParams(InstanceParams):
+    shifted: bool = sk.param(False, "Move the optimum to a random place; studies turn this on")
+
+
+class RotationParams(ShiftParams):
+    rotated: bool = sk.param(False, "Rotate about the optimum, which couples the variables")
+
+
+class Family(sk.Problem):
+    """A problem that holds one or more instances. As made, it holds ``instance``, or number 0.
+
+    Attributes
+    ----------
+    solution : (instances, variables) array
+        A row at which each instance takes its ``optimum``.
+    """
+
+    solution: Floats
+
+    def __init__(self, /, **params: Any) -> None:
+        super().__init__(**params)
+        if getattr(self.params, "rotated", False):
+            if self.params.dim > _MOST_ROTATED:
+                raise sk.InputError(f"rotated takes at most dim = {_MOST_ROTATED}")
+            self.chunk = min(self.chunk, _MATRIX_ENTRIES_PER_CHUNK // self.params.dim**2)
+        self.space = self._space()
+        self._hold([np.random.default_rng(self.params.instance or 0)])
+
+    def _space(self) -> sk.Space:
+        raise NotImplementedError
+
+    def _hold(self, rngs: Generators) -> None:
+        """Draw an instance from each generator, and set ``solution`` and ``optimum``."""
+        raise NotImplementedError
+
+    def _values(self, x: Floats, instance: Ints) -> Floats:
+        raise NotImplementedError
+
+    def instances(self, runs: range, rngs: Generators) -> Self:
+        if self.params.instance is not None:
+            return self
+        drawn = copy.copy(self)
+        drawn._hold(rngs)
+        return drawn
+
+    def evaluate(self, x: Floats) -> Floats:
+        rows = np.asarray(x, dtype=np.float64)
+        if rows.ndim != 2 or rows.shape[1] != len(self.space):
+            raise sk.InputError(f"x must have shape (points, {len(self.space)}), not {rows.shape}")
+        return self._values(rows, np.zeros(len(rows), dtype=np.int64))
+
+    def evaluate_instances(self, x: Floats, instance: Ints) -> Floats:
+        return self._values(x, instance if len(self.solution) > 1 else np.zeros_like(instance))
+
+
+def blocks(instance: Ints) -> Iterator[tuple[int, slice]]:
+    """Yield each stretch of equal entries as that entry and its rows."""
+    starts = np.flatnonzero(np.diff(instance, prepend=-1)).tolist()
+    for start, stop in zip(starts, [*starts[1:], len(instance)], strict=False):
+        yield int(instance[start]), slice(start, stop)
+
+
+def draw_rotations(rngs: Generators, dim: int) -> Floats:
+    """Draw (instances, dim, dim) orthogonal matrices, uniformly."""
+    q, r = np.linalg.qr(np.array([rng.normal(size=(dim, dim)) for rng in rngs]))
+    rotations: Floats = q * np.sign(np.diagonal(r, axis1=1, axis2=2))[:, None]
+    return rotations
+
+
+def rotate(z: Floats, rotations: Floats | None, instance: Ints) -> Floats:
+    """Apply to each row of ``z`` its instance's rotation, if there are any."""
+    if rotations is None:
+        return z
+    turned = np.empty_like(z)
+    for which, rows in blocks(instance):
+        # Unlike a matrix product, einsum rounds a row the same way in a batch of any size.
+        np.einsum("ij,pj->pi", rotations[which], z[rows], out=turned[rows])
+    return turned

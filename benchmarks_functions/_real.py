@@ -1,0 +1,124 @@
+"""The textbook functions of real variables, as problems."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+import swarmkit as sk
+from benchmarks_functions import _formulas as formulas
+from benchmarks_functions._family import (
+    Family,
+    Generators,
+    Ints,
+    RotationParams,
+    dim_param,
+    draw_rotations,
+    rotate,
+)
+from benchmarks_functions._formulas import Floats
+
+_MARGIN = 0.1  # the share of the domain, at each end, that a shifted optimum keeps out of
+
+
+class _Textbook(Family):
+    """``formula(R (x − solution) + minimiser)``, for a rotation R."""
+
+    class Params(RotationParams):
+        dim: int = dim_param(10)
+
+    _formula: ClassVar[Callable[[Floats], Floats]]
+    _domain: ClassVar[tuple[float, float]]
+    _lowest_at: ClassVar[float] = 0.0
+
+    def _space(self) -> sk.Space:
+        return sk.Space([self._domain] * self.params.dim)
+
+    def _minimiser(self) -> Floats:
+        return np.full(self.params.dim, self._lowest_at)
+
+    def _hold(self, rngs: Generators) -> None:
+        dim, (low, high) = self.params.dim, self._domain
+        self._centre = self._minimiser()
+        self.optimum = float(type(self)._formula(self._centre))
+        self.solution = np.tile(self._centre, (len(rngs), 1))
+        if self.params.shifted:
+            places = np.array([rng.uniform(_MARGIN, 1 - _MARGIN, dim) for rng in rngs])
+            self.solution = low + (high - low) * places
+        self._rotations = draw_rotations(rngs, dim) if self.params.rotated else None
+
+    def _values(self, x: Floats, instance: Ints) -> Floats:
+        if self.params.shifted or self.params.rotated:
+            z = rotate(x - self.solution.take(instance, axis=0), self._rotations, instance)
+            z += self._centre
+            x = self._into_domain(z)
+        return type(self)._formula(x)
+
+    def _into_domain(self, z: Floats) -> Floats:
+        """Most formulas have no lower value outside their domain, so ``z`` may stay there."""
+        return z
+
+
+class Sphere(_Textbook):
+    """A round bowl on [-5.12, 5.12]; minimum 0."""
+
+    _formula = formulas.sphere
+    _domain = (-5.12, 5.12)
+
+
+class Ackley(_Textbook):
+    """A rippled funnel in a nearly flat plain, on [-32.768, 32.768]; minimum 0."""
+
+    _formula = formulas.ackley
+    _domain = (-32.768, 32.768)
+
+
+class Griewank(_Textbook):
+    """A wide bowl with fine ripples, on [-600, 600]; minimum 0."""
+
+    _formula = formulas.griewank
+    _domain = (-600.0, 600.0)
+
+
+class Rastrigin(_Textbook):
+    """A bowl with a local minimum at every whole point, on [-5.12, 5.12]; minimum 0."""
+
+    _formula = formulas.rastrigin
+    _domain = (-5.12, 5.12)
+
+
+class Rosenbrock(_Textbook):
+    """A narrow curved valley, on [-5, 10]; minimum 0."""
+
+    class Params(RotationParams):
+        dim: int = dim_param(10, least=2)
+
+    _formula = formulas.rosenbrock
+    _domain = (-5.0, 10.0)
+    _lowest_at = 1.0
+
+
+class Easom(_Textbook):
+    """One small hole in a flat plain, on [-100, 100]; minimum -1."""
+
+    class Params(RotationParams):
+        dim: int = dim_param(2)
+
+    _formula = formulas.easom
+    _domain = (-100.0, 100.0)
+    _lowest_at = np.pi
+
+
+class Michalewicz(_Textbook):
+    """Steep narrow valleys on [0, π]; the minimum is computed for any dimension."""
+
+    _formula = formulas.michalewicz
+    _domain = (0.0, np.pi)
+
+    def _minimiser(self) -> Floats:
+        return formulas.michalewicz_minimiser(self.params.dim)
+
+    def _into_domain(self, z: Floats) -> Floats:
+        """The formula has lower values outside [0, π]. It is 0 at both ends, so it wraps round."""
+        wrapped: Floats = z - np.pi * np.floor(z / np.pi)
+        return wrapped
