@@ -1,0 +1,1 @@
+"""Monte Carlo distributions of the PAPR, and the paper's figures."""

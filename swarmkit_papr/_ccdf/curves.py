@@ -1,0 +1,227 @@
+"""From a user's settings to the curves that are to be measured."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import math
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pydantic import field_validator
+
+import swarmkit as sk
+from swarmkit import toolkit
+from swarmkit_papr._problem import PaprProblem
+from swarmkit_papr._reduce import check_job
+from swarmkit_papr._schemes.scheme import Scheme
+from swarmkit_papr._signal.params import SignalParams
+from swarmkit_papr._signal.source import SymbolSource
+
+MAX_SYMBOLS = 10**9
+MAX_CURVES = 200
+
+_TEXT = ("keep", "label", "channel", "channel_axes", "channel_variable")
+"""Settings in which a comma does not part alternatives."""
+_USED_BY = {
+    "none": {"scheme", "oversampling"},
+    "slm": {"scheme", "oversampling", "keep", "sequences", "pattern_seed"},
+    "pts": set(Scheme.model_fields) - {"sequences", "shifts"},
+    "cs-pts": set(Scheme.model_fields) - {"sequences"},
+}
+
+
+class _Effort(sk.Params):
+    symbols: int = sk.param(10_000, "Symbols to simulate", ge=1, le=MAX_SYMBOLS)
+    budget: int | None = sk.param(None, "Evaluations for each symbol", ge=1)
+    allow_repeats: bool = sk.param(False, "Let a search pay for a candidate twice")
+
+    @field_validator("symbols", "budget", mode="before")
+    @classmethod
+    def _read_powers_of_ten(cls, count: Any) -> Any:
+        try:
+            return float(count) if isinstance(count, str) and "e" in count.lower() else count
+        except ValueError:
+            return count
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A signal, a scheme and a search, to be run on the first ``symbols`` symbols.
+
+    ``algo`` is None without reduction, and ``optimizer`` also for ``exact`` and ``auto``.
+    """
+
+    source: SymbolSource
+    scheme: Scheme
+    symbols: int
+    algo: str | None = None
+    optimizer: sk.Optimizer | None = None
+    budget: int | None = None
+    allow_repeats: bool = False
+    label: str = field(default="", compare=False)
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """Everything but the seed that a symbol's result depends on."""
+        measured = self.source.measured
+        checksum = {} if measured is None else {"channel_crc32": zlib.crc32(measured.tobytes())}
+        search = {
+            "algo": self.algo,
+            "budget": self.budget,
+            "allow_repeats": self.allow_repeats,
+            "params": self.optimizer.params if self.optimizer else {},
+        }
+        plain: dict[str, Any] = toolkit.jsonable(
+            dict(self.source.params) | checksum | dict(self.scheme) | search
+        )
+        return plain
+
+    @cached_property
+    def id(self) -> str:
+        """A digest of the settings, under which the curve's chunks are stored."""
+        return digest(self.settings)
+
+    def unreduced(self) -> Curve:
+        """The same symbols with no reduction."""
+        scheme = Scheme(scheme="none", oversampling=self.scheme.oversampling)
+        return Curve(self.source, scheme, self.symbols)
+
+
+def digest(value: Any) -> str:
+    """Return a short name that is the same for the same settings."""
+    return hashlib.sha256(toolkit.json_text(value).encode()).hexdigest()[:16]
+
+
+def part(model: type[sk.Params], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of the settings that belong to a model."""
+    return {key: value for key, value in settings.items() if key in model.model_fields}
+
+
+class CurveMaker:
+    """Makes curves from settings laid over common ones. Curves of one signal share its source.
+
+    ``params`` are the optimisers' parameters. ``swan.phi`` is for that optimiser, and a bare
+    ``phi`` for each that has it.
+    """
+
+    def __init__(self, common: Mapping[str, Any], params: Mapping[str, Any] | None) -> None:
+        self._common, self._params = dict(common), dict(params or {})
+        self._sources: dict[SignalParams, SymbolSource] = {}
+        self._given: set[str] = set(self._params)
+        self._taken: set[str] = set()
+        self._known: set[str] = set()
+
+    def make(self, own: Mapping[str, Any]) -> list[Curve]:
+        """Return a curve for each combination of the settings that list several values."""
+        settings = self._common | dict(own)
+        params = self._params | dict(settings.pop("params", None) or {})
+        self._given |= set(params)
+        valid = [*SignalParams.model_fields, *Scheme.model_fields, *_Effort.model_fields]
+        valid += ["algo", "label", "params"]
+        for key in settings:
+            if key not in valid:
+                raise sk.InputError.unknown("setting", key, valid)
+        return [self._curve(single, params) for single in _combinations(settings)]
+
+    def refuse_unused_params(self) -> None:
+        """Refuse an optimiser parameter that no curve has taken."""
+        for key in sorted(self._given - self._taken):
+            if not self._known:
+                raise sk.InputError(f"{key!r} is given, but no optimiser here has parameters")
+            raise sk.InputError.unknown("optimiser parameter", key, self._known)
+
+    def _curve(self, settings: Mapping[str, Any], params: Mapping[str, Any]) -> Curve:
+        signal = SignalParams(**part(SignalParams, settings))
+        effort = _Effort(**part(_Effort, settings))
+        if signal not in self._sources:
+            self._sources[signal] = SymbolSource(signal)
+        source = self._sources[signal]
+        scheme = Scheme(**{"keep": ~source.numerology.data} | part(Scheme, settings))
+        scheme = Scheme(**scheme.model_dump(include=_USED_BY[scheme.scheme]))
+        algo = settings.get("algo", "auto")
+        optimizer = None if algo in ("exact", "auto") else self._optimizer(algo, params)
+        curve = Curve(source, scheme, effort.symbols, label=str(settings.get("label", "")))
+        if scheme.scheme != "none":
+            name = (optimizer.name or type(optimizer).__name__) if optimizer else algo
+            complete = name in ("exact", "exhaustive")
+            curve = replace(
+                curve,
+                algo=name,
+                optimizer=optimizer,
+                budget=None if complete else effort.budget,
+                allow_repeats=effort.allow_repeats and not complete and name != "auto",
+            )
+        shape = (curve.symbols, signal.tx, signal.subcarriers)
+        check_job(scheme, shape, algo=curve.optimizer or curve.algo or "auto", budget=curve.budget)
+        return curve
+
+    def _optimizer(self, algo: Any, params: Mapping[str, Any]) -> sk.Optimizer:
+        problem = PaprProblem()
+        plain = sk.get_optimizer(algo, problem=problem)
+        fields = type(plain.params).model_fields
+        names = {key: key for key in fields} | {f"{plain.name}.{key}": key for key in fields}
+        self._known |= set(names)
+        self._taken |= names.keys() & params.keys()
+        own = {name: params[key] for key, name in names.items() if key in params}
+        return sk.get_optimizer(algo, own, problem=problem) if own else plain
+
+
+def _combinations(settings: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    choices = {key: _alternatives(key, value) for key, value in settings.items()}
+    count = math.prod(map(len, choices.values()))
+    if count > 50 * MAX_CURVES:
+        raise sk.InputError(f"{count:,} combinations of settings; the limit is {MAX_CURVES} curves")
+    for values in itertools.product(*choices.values()):
+        yield {key: value for key, value in zip(choices, values, strict=True) if value is not None}
+
+
+def _alternatives(key: str, value: Any) -> Sequence[Any]:
+    if key == "symbols" and isinstance(value, str):
+        return [value.replace(",", "")]
+    if isinstance(value, str) and key not in _TEXT:
+        value = [word.strip() for word in value.split(",") if word.strip()]
+    if key == "keep" or not isinstance(value, list | tuple | range | np.ndarray):
+        return [value]
+    if len(value) == 0:
+        raise sk.InputError(f"{key} lists no value")
+    return list(value)
+
+
+def distinct(curves: Iterable[Curve]) -> list[Curve]:
+    """Drop repeated curves, and label the rest by their search and by what else tells them apart."""
+    first: dict[tuple[str, int], Curve] = {}
+    for curve in curves:
+        earlier = first.setdefault((curve.id, curve.symbols), curve)
+        if curve.label and not earlier.label:
+            first[curve.id, curve.symbols] = curve
+    kept = list(first.values())
+    if len(kept) > MAX_CURVES:
+        raise sk.InputError(f"that makes {len(kept)} curves; the limit is {MAX_CURVES}")
+    return [replace(curve, label=curve.label or _label(curve, kept)) for curve in kept]
+
+
+def _label(curve: Curve, curves: Sequence[Curve]) -> str:
+    def varies(key: str, among: Sequence[Curve] = curves) -> bool:
+        return any(other.settings[key] != curve.settings[key] for other in among)
+
+    settings, words = curve.settings, [curve.scheme.label]
+    if curve.algo:
+        words.append(f"{curve.algo} {curve.budget or ''}".strip())
+    if curve.optimizer:
+        defaults = toolkit.jsonable(type(curve.optimizer.params)())
+        words += [f"{k}={v}" for k, v in settings["params"].items() if v != defaults[k]]
+        words += ["repeats"] * curve.allow_repeats
+    if varies("tx") or varies("rx"):
+        words.append(f"{settings['rx']}x{settings['tx']}")
+    others = [key for key in SignalParams.model_fields if key not in ("tx", "rx")]
+    words += [f"{key}={settings[key]}" for key in (*others, "oversampling") if varies(key)]
+    alike = [c for c in curves if c.source is curve.source and c.scheme.label == curve.scheme.label]
+    words += [f"{key}={settings[key]}" for key in ("pattern_seed", "keep") if varies(key, alike)]
+    if any(other.symbols != curve.symbols for other in curves):
+        words.append(f"{curve.symbols:,} symbols")
+    return ", ".join(words)

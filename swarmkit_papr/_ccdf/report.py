@@ -1,0 +1,90 @@
+"""A result in words and as a table for the terminal."""
+
+from collections.abc import Iterable, Iterator
+
+from swarmkit import toolkit
+from swarmkit_papr._ccdf.distribution import Level
+from swarmkit_papr._ccdf.result import PROBABILITIES, Ccdf, gain_db
+
+
+def describe(result: Ccdf) -> str:
+    """Say in one line what all the curves have in common."""
+    settings = [curve.settings | {"symbols": curve._curve.symbols} for curve in result.curves]
+    common = {
+        key: value
+        for key, value in settings[0].items()
+        if value is not None and all(other.get(key) == value for other in settings)
+    }
+    phrases = [
+        "{numerology}",
+        "{modulation}",
+        "Nc={subcarriers}",
+        "L={oversampling}",
+        "{rx}x{tx}",
+        "streams={streams}",
+        "measured channel" if "channel" in common else "",
+        "{taps} Rayleigh taps" if all(each["channel"] is None for each in settings) else "",
+        "{symbols:,} symbols",
+        f"seed {result.seed}",
+    ]
+    words = []
+    for phrase in filter(None, phrases):
+        try:
+            words.append(phrase.format_map(common))
+        except KeyError:  # differs between the curves, whose labels give it
+            continue
+    return ", ".join(words)
+
+
+def table(result: Ccdf, title: str = "") -> toolkit.Table:
+    """One row for each curve, with the PAPR at the usual probabilities."""
+    columns = ["curve", "mean", "gain", *(f"at {name}" for name in PROBABILITIES), "evals", "bits"]
+    rows = [
+        [
+            curve.label,
+            _decibels(curve.mean_db, 3),
+            _decibels(gain_db(result, curve), 2),
+            *(_level(curve.at(probability)) for probability in PROBABILITIES.values()),
+            f"{curve.evaluations:,.0f}",
+            curve.side_info_bits,
+        ]
+        for curve in result.curves
+    ]
+    return toolkit.Table(
+        f"{title or 'Worst-antenna PAPR in dB'}: {describe(result)}", columns, rows
+    )
+
+
+def notes(result: Ccdf) -> Iterator[str]:
+    """Lines on how the channel was read and on what was left out."""
+    for source in dict.fromkeys(curve._curve.source for curve in result.curves):
+        if source.measured is not None:
+            tones, spread = source.measured.shape[1], "; each subcarrier takes the nearest tone"
+            yield f"Channel {source.channel_layout}{spread * (tones != source.params.subcarriers)}."
+        curve = next(curve for curve in result.curves if curve._curve.source is source)
+        if curve.silent_antennas:
+            yield (
+                f"Left out as silent: {curve.silent_symbols:,} symbols, and"
+                f" {curve.silent_antennas:,} antenna signals in all."
+            )
+
+
+def legend(results: Iterable[Ccdf]) -> Iterator[str]:
+    """Lines that explain the tables."""
+    yield "gain: of the mean, over no reduction. evals, bits: search and side information per symbol."
+    rarest = [curve.at(min(PROBABILITIES.values())) for r in results for curve in r.curves]
+    bounded = all(level and level.high_db for level in rarest)
+    short = "" if bounded else " Too few symbols: ~ has no upper bound, - is not reached."
+    yield f"± is the wider side of the 95% interval.{short}"
+
+
+def _decibels(value: float | None, digits: int) -> str | None:
+    return None if value is None else f"{value:.{digits}f}"
+
+
+def _level(level: Level | None) -> str | None:
+    if level is None:
+        return None
+    if level.low_db is None or level.high_db is None:
+        return f"~{level.papr_db:.2f}"
+    return f"{level.papr_db:.2f}±{max(level.high_db - level.papr_db, level.papr_db - level.low_db):.2f}"

@@ -1,0 +1,109 @@
+"""Options that the ``papr`` commands share. Each is None unless the user gave it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from swarmkit import toolkit
+
+SIGNAL_FLAGS = (
+    *("modulation", "subcarriers", "tx", "rx", "streams", "numerology"),
+    *("channel", "channel_variable", "channel_axes", "channel_order"),
+)
+SIGNAL_PANEL = "Signal"
+SCHEME_PANEL = "Scheme and search"
+
+
+def flag(name: str, metavar: str, meaning: str, panel: str | None = None) -> Any:
+    """Declare an option whose default is stated in its help."""
+    return typer.Option(
+        name, metavar=metavar, help=meaning, rich_help_panel=panel, show_default=False
+    )
+
+
+def _signal(name: str, metavar: str, meaning: str) -> Any:
+    return flag(name, metavar, meaning, SIGNAL_PANEL)
+
+
+def _scheme(name: str, metavar: str, meaning: str) -> Any:
+    return flag(name, metavar, meaning, SCHEME_PANEL)
+
+
+Modulation = Annotated[
+    str | None,
+    _signal("--modulation", "NAME", "bpsk, qpsk, 8psk, 16psk, or 16qam to 4096qam. Default 64qam."),
+]
+Subcarriers = Annotated[int | None, _signal("--subcarriers", "N", "Nc. Default 256.")]
+Tx = Annotated[int | None, _signal("--tx", "N", "Transmit antennas. Default 4.")]
+Rx = Annotated[int | None, _signal("--rx", "N", "Receive antennas. Default: as many as --tx.")]
+Streams = Annotated[int | None, _signal("--streams", "N", "Data streams. Default min(rx, tx).")]
+Numerology = Annotated[
+    str | None,
+    _signal(
+        "--numerology",
+        "NAME",
+        "Guards, DC and pilots of 802.11a, 802.11ax-20, lte-20 or nr-100.",
+    ),
+]
+Channel = Annotated[
+    str | None, _signal("--channel", "FILE", "Measured channel matrices for the SVD precoding.")
+]
+ChannelVariable = Annotated[
+    str | None, _signal("--channel-variable", "NAME", "The variable to read from that file.")
+]
+ChannelAxes = Annotated[
+    str | None,
+    _signal("--channel-axes", "AXES", "Its axis order, such as packet,subcarrier,rx,tx."),
+]
+ChannelOrder = Annotated[
+    str | None, _signal("--channel-order", "ORDER", "Its tone order: centred or fft.")
+]
+
+Scheme = Annotated[
+    str | None, _scheme("--scheme", "NAME", "none, slm, pts or cs-pts. Default cs-pts.")
+]
+Partitions = Annotated[int | None, _scheme("--partitions", "M", "Partitions. Default 4.")]
+Phases = Annotated[int | None, _scheme("--phases", "U", "Phase rotations. Default 4.")]
+Shifts = Annotated[int | None, _scheme("--shifts", "D", "Cyclic shifts of CS-PTS. Default 8.")]
+Partition = Annotated[
+    str | None, _scheme("--partition", "NAME", "adjacent (default), random or interleaved.")
+]
+Sequences = Annotated[int | None, _scheme("--sequences", "V", "SLM sequences. Default 16.")]
+Oversampling = Annotated[int | None, _scheme("--oversampling", "L", "Oversampling. Default 4.")]
+Algo = Annotated[
+    str | None, _scheme("--algo", "NAME", "auto (default), exact or any optimiser, such as swan.")
+]
+Budget = Annotated[
+    int | None, _scheme("--budget", "N", "Evaluations for each symbol. Optimisers default to 4320.")
+]
+
+
+def gather(ctx: typer.Context, *flags: str, pairs: str = "problem_param") -> dict[str, Any]:
+    """Return the settings that the user gave, by the keys of the ``papr`` problem.
+
+    ``flags`` and ``pairs`` name the command function's arguments: plain options, and ``-p``. What
+    is typed overrides the ``--config`` file, and within either a flag overrides a pair.
+    """
+
+    def source(name: str) -> str:
+        return getattr(ctx.get_parameter_source(name), "name", "")
+
+    def given(origin: str) -> dict[str, Any]:
+        return {name: ctx.params[name] for name in flags if source(name) == origin}
+
+    typed_pairs = ctx.params[pairs] if source(pairs) == "COMMANDLINE" else None
+    configured = toolkit.parse_pairs(None, ctx, pairs) | given("DEFAULT_MAP")
+    return configured | toolkit.parse_pairs(typed_pairs) | given("COMMANDLINE")
+
+
+@contextmanager
+def resumable(out: Path) -> Iterator[None]:
+    """Say after Ctrl-C that the work done so far is kept."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        toolkit.print_line(f"Interrupted. The same command continues from {out}.", stderr=True)
+        raise
