@@ -1,0 +1,12 @@
+from ._ccdf.result import Ccdf as Ccdf
+from ._ccdf.result import CcdfCurve as CcdfCurve
+from ._ccdf.study import ccdf as ccdf
+from ._link.result import LinkResult as LinkResult
+from ._link.simulate import link as link
+from ._problem import PaprProblem as PaprProblem
+from ._reduce import Reduction as Reduction
+from ._reduce import reduce as reduce
+from ._reduce import restore as restore
+from ._schemes.scheme import Scheme as Scheme
+from ._side_info import SideInfo as SideInfo
+from ._signal.ofdm import papr_db as papr_db

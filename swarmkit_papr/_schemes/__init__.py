@@ -1,0 +1,1 @@
+"""The reduction schemes, their compiled kernels and their own searches."""

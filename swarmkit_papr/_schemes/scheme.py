@@ -1,0 +1,109 @@
+"""Which scheme is used, and how large its space of candidates is."""
+
+import math
+import operator
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import field_validator
+
+import swarmkit as sk
+
+SCHEMES = ("none", "slm", "pts", "cs-pts")
+PARTITIONS = ("adjacent", "random", "interleaved")
+
+
+class Scheme(sk.Params):
+    """What transmitter and receiver agree on. A scheme ignores the fields that it does not use."""
+
+    scheme: Literal["none", "slm", "pts", "cs-pts"] = sk.param("cs-pts", "Reduction scheme")
+    partitions: int = sk.param(4, "Partitions M of PTS and CS-PTS", ge=1, le=256)
+    phases: int = sk.param(4, "Phase rotations U of PTS and CS-PTS", ge=1, le=1024)
+    shifts: int = sk.param(8, "Cyclic shifts D of CS-PTS", ge=1, le=1024)
+    partition: Literal["adjacent", "random", "interleaved"] = sk.param(
+        "adjacent", "How tones are dealt to the partitions"
+    )
+    sequences: int = sk.param(16, "Sign sequences V of SLM", ge=1, le=65_536)
+    pattern_seed: int = sk.param(
+        0, "Fixes the random partition and SLM's sequences", ge=0, le=2**32 - 1
+    )
+    oversampling: int = sk.param(4, "Time samples per Nyquist sample, L", ge=1, le=1024)
+    keep: tuple[int, ...] = sk.param((), "Grid columns that are never rotated, such as pilots")
+
+    @field_validator("scheme", "partition", mode="before")
+    @classmethod
+    def _name_the_nearest(cls, name: Any, field: Any) -> Any:
+        valid = SCHEMES if field.field_name == "scheme" else PARTITIONS
+        if not isinstance(name, str) or name.lower() not in valid:
+            raise sk.InputError.unknown(field.field_name, name, valid)
+        return name.lower()
+
+    @field_validator("keep", mode="before")
+    @classmethod
+    def _list_columns(cls, keep: Any) -> tuple[int, ...]:
+        try:
+            if isinstance(keep, str):
+                keep = [int(word) for word in keep.strip("[]()").replace(",", " ").split()]
+            values = np.atleast_1d(() if keep is None else keep)
+            if values.dtype == bool and values.ndim == 1:
+                values = np.flatnonzero(values)
+            columns = tuple(sorted({operator.index(value) for value in values}))
+        except (TypeError, ValueError) as error:
+            raise sk.InputError("keep must be a list of columns or a mask over them") from error
+        if columns and columns[0] < 0:
+            raise sk.InputError(
+                f"keep takes columns, not tone numbers such as {columns[0]}: tone k is column"
+                " k + subcarriers // 2"
+            )
+        return columns
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        """The M, U, D and V in effect: 1 for each that the scheme does not use."""
+        if self.scheme in ("none", "slm"):
+            return 1, 1, 1, self.sequences if self.scheme == "slm" else 1
+        return self.partitions, self.phases, self.shifts if self.scheme == "cs-pts" else 1, 1
+
+    @property
+    def candidates(self) -> int:
+        """The number of signals to choose from, the untouched one included."""
+        partitions, phases, shifts, sequences = self.shape
+        return int((phases * shifts) ** (partitions - 1)) * sequences
+
+    @property
+    def bits(self) -> int:
+        """The bits per symbol that tell the receiver which candidate was sent."""
+        return (self.candidates - 1).bit_length()
+
+    @property
+    def label(self) -> str:
+        """A name for tables and legends, such as ``CS-PTS M=4 U=4 D=8``."""
+        if self.scheme in ("none", "slm"):
+            return f"SLM V={self.sequences}" if self.scheme == "slm" else "none"
+        shifts = f" D={self.shifts}" if self.scheme == "cs-pts" else ""
+        partition = "" if self.partition == "adjacent" else f" {self.partition}"
+        return f"{self.scheme.upper()} M={self.partitions} U={self.phases}{shifts}{partition}"
+
+    @property
+    def caution(self) -> str:
+        """What to warn a user of, if anything."""
+        partitions, _, shifts, _ = self.shape
+        if self.partition != "interleaved" or math.gcd(partitions, shifts) == 1:
+            return ""
+        return (
+            "with the interleaved partition many cyclic shifts are mere phase rotations, so"
+            " candidates coincide and the PAPR falls less; prefer adjacent or random"
+        )
+
+    def check_fits(self, subcarriers: int) -> None:
+        """Refuse a grid whose tones cannot be shared out as this scheme asks."""
+        if self.keep and self.keep[-1] >= subcarriers:
+            raise sk.InputError(
+                f"keep names column {self.keep[-1]}, but the grid has {subcarriers} subcarriers"
+            )
+        free = subcarriers - len(self.keep)
+        if self.scheme != "none" and free < self.shape[0]:
+            raise sk.InputError(
+                f"{self.label} needs at least {self.shape[0]} subcarriers that may be rotated,"
+                f" and the grid has {free}"
+            )

@@ -1,0 +1,171 @@
+"""The best phases and shifts of a few *free* partitions, with the others held.
+
+One sample above the best peak so far disqualifies a candidate, and such samples can only be
+where the envelopes add up high. That bound depends on the shifts but not on the phases. So for
+each shift vector, all phase vectors meet the block with the highest bound, those that survive
+meet the next, and so on. Most fall within a few blocks; only the rare survivor is computed fully.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from swarmkit_papr._schemes.kernel import (
+    add_product,
+    factor,
+    list_blocks,
+    locate,
+    peak_power,
+    power,
+    read,
+    set_term,
+    sum_envelopes,
+    write,
+)
+from swarmkit_papr._schemes.simd import above, lowest_bit, splat
+from swarmkit_papr._schemes.tables import (
+    BLOCK,
+    WORD,
+    Floats,
+    Ints,
+    Tables,
+    inlined,
+    kernel,
+    measure_envelope,
+)
+
+TIE = np.float32(1 - 2e-6)  # a candidate must win by more than rounding: 0.00001 dB
+_TIER = np.float32(0.88)  # each tier of blocks reaches down to this share of the one before
+
+
+class Screen(NamedTuple):
+    """The phase vectors of some number of free partitions, and working space."""
+
+    free: Ints  # (free,): which partitions
+    phase_vectors: Ints  # (U ** free, free)
+    weights: Floats  # (U ** free, free, 2): their factors
+    alive: Ints  # a bit for each phase vector
+    shift_vector: Ints  # (free,)
+    held: Ints  # (2, M): the phases and shifts to start from
+    found: Ints  # (2, M): those of the winner
+
+    @classmethod
+    def of(cls, t: Tables, free: int) -> "Screen":
+        vectors = np.array(list(itertools.product(range(len(t.roots)), repeat=free)), np.int64)
+        return cls(
+            free=np.arange(t.partitions - free, t.partitions),
+            phase_vectors=vectors,
+            weights=t.roots[vectors],
+            alive=np.zeros(-(-len(vectors) // WORD), np.int64),
+            shift_vector=np.zeros(free, np.int64),
+            held=np.zeros((2, t.partitions), np.int64),
+            found=np.zeros((2, t.partitions), np.int64),
+        )
+
+
+@inlined
+def count_up(digits: Ints, first: int, stop: int, base: int) -> bool:
+    """Advance ``digits[first:stop]`` like an odometer; return false when it is back at zero."""
+    for i in range(first, stop):
+        digits[i] += 1
+        if digits[i] < base:
+            return True
+        digits[i] = 0
+    return False
+
+
+@kernel
+def screen(t: Tables, s: Screen, symbol: int, ceiling: float, limit: int) -> tuple[float, int]:
+    """Look at up to ``limit`` candidates for the lowest peak below ``ceiling``.
+
+    Returns that peak, with its candidate in ``s.found``, or else ``ceiling``; and the number of
+    candidates looked at.
+    """
+    _sum_held(t, s, symbol)
+    terms, best, screened = len(s.free) + 1, np.float32(ceiling), 0
+    t.row[0], t.offset[0] = t.spare_row, 0
+    for j in range(len(s.free)):
+        s.shift_vector[j] = 0
+    while screened < limit:
+        for j in range(len(s.free)):
+            set_term(t, j + 1, symbol, s.free[j], 0, s.shift_vector[j])
+        count = min(len(s.phase_vectors), limit - screened)
+        screened += count
+        top = sum_envelopes(t, terms)
+        for number in range(count if _cull(t, s, count, top, best * TIE) else 0):
+            if not s.alive[number // WORD] >> number % WORD & 1:
+                continue
+            vector = s.phase_vectors[number]
+            for j in range(len(s.free)):
+                set_term(t, j + 1, symbol, s.free[j], vector[j], s.shift_vector[j])
+            peak, _ = peak_power(t, terms, top)
+            if peak < best * TIE:
+                best = peak
+                for m in range(t.partitions):
+                    s.found[0, m], s.found[1, m] = s.held[0, m], s.held[1, m]
+                for j in range(len(s.free)):
+                    s.found[0, s.free[j]], s.found[1, s.free[j]] = vector[j], s.shift_vector[j]
+        if not count_up(s.shift_vector, 0, len(s.free), len(t.shift_blocks)):
+            break
+    return float(best), screened
+
+
+@inlined
+def _sum_held(t: Tables, s: Screen, symbol: int) -> None:
+    """Write the sum of the partitions that are not free to the spare row."""
+    total = locate(t, t.spare_row, 0)
+    for block in range(t.blocks):
+        write(t.samples, total + block * BLOCK, (splat(0), splat(0)))
+    for m in range(t.partitions):
+        is_free = False
+        for j in range(len(s.free)):
+            is_free |= s.free[j] == m
+        if is_free:
+            continue
+        set_term(t, 0, symbol, m, s.held[0, m], s.held[1, m])
+        row, offset, weight = t.row[0], t.offset[0], factor(t.weight, 0)
+        for block in range(t.blocks):
+            at, share = total + block * BLOCK, read(t.samples, locate(t, row, block + offset))
+            write(t.samples, at, add_product(read(t.samples, at), weight, share))
+    measure_envelope(t, t.spare_row)
+
+
+@inlined
+def _cull(t: Tables, s: Screen, count: int, top: np.float32, ceiling: np.float32) -> bool:
+    """Set a bit of ``s.alive`` for each of the first phase vectors that stays under a power.
+
+    Returns whether there is any.
+    """
+    floor, high = np.sqrt(ceiling), top
+    for word in range(len(s.alive)):
+        bits = max(0, count - word * WORD)
+        s.alive[word] = -1 if bits >= WORD else (1 << bits) - 1
+    while high > floor:
+        low = max(floor, high * _TIER)
+        for i in range(list_blocks(t, low, high)):
+            if not _meet(t, s, t.hot[i], ceiling):
+                return False
+        high = low
+    return True
+
+
+@inlined
+def _meet(t: Tables, s: Screen, block: int, ceiling: np.float32) -> bool:
+    """Strike out the phase vectors that exceed a power in one block; return whether any is left."""
+    free, held = len(s.free), read(t.samples, locate(t, t.row[0], block))
+    for j in range(free):
+        write(t.sums, j * BLOCK, read(t.samples, locate(t, t.row[j + 1], block + t.offset[j + 1])))
+    left = 0
+    for word in range(len(s.alive)):
+        waiting = alive = s.alive[word]
+        while waiting:
+            bit, total = lowest_bit(waiting), held
+            for j in range(free):
+                weight = factor(s.weights, (word * WORD + bit) * free + j)
+                total = add_product(total, weight, read(t.sums, j * BLOCK))
+            alive ^= np.int64(above(power(total), splat(ceiling)) != 0) << bit  # no branch to miss
+            waiting &= waiting - 1
+        s.alive[word] = alive
+        left |= alive
+    return left != 0

@@ -1,0 +1,132 @@
+"""The partial transmit sequences of a batch of symbols, laid out for the kernels.
+
+A *row* is one partition of one symbol in the time domain, all antennas together, each scaled to
+unit mean power so that a sample's power is its PAPR whatever the user's units.
+
+The N samples are cut into gcd(N, D) segments. A row holds segment 0 of every antenna, then
+segment 1, and so on, in *blocks* of eight real and eight imaginary parts (one cache line), each
+segment padded with zeros to whole blocks. A cyclic shift is then an offset in blocks. Where D does
+not divide N, shifts fall between samples, and a partition has a row for each of the
+D / gcd(N, D) fractions.
+
+A row's *envelope* is the largest magnitude in each block, stored twice over so that a shifted
+envelope is contiguous.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from swarmkit.toolkit import jit
+from swarmkit_papr._schemes.limits import Layout
+from swarmkit_papr._schemes.patterns import partition_of, unit_roots
+from swarmkit_papr._schemes.scheme import Scheme
+from swarmkit_papr._schemes.simd import LANES, largest, load, mul, mul_add
+from swarmkit_papr._signal.ofdm import normalised, to_time, tones
+
+BLOCK = 2 * LANES
+WORD = 64  # blocks are compared with a threshold this many at a time
+
+Floats = NDArray[np.float32]
+Ints = NDArray[np.int64]
+
+_SAMPLES_AT_ONCE = 2**15
+
+# Without reference counts, which would cost more than a candidate does. Kernels cannot allocate.
+kernel = jit(_nrt=False, error_model="numpy")
+inlined = jit(_nrt=False, error_model="numpy", forceinline=True)
+
+
+class Tables(NamedTuple):
+    """Rows, numbered by (symbol, partition, fraction), and the kernels' working space."""
+
+    samples: Floats  # (rows * blocks * BLOCK,)
+    envelope: Floats  # (rows * envelope_size,)
+    blocks: int
+    envelope_size: int
+    partitions: int
+    fractions: int
+    spare_row: int  # the first of one symbol's worth of rows for intermediate results
+    roots: Floats  # (phases, 2): real and imaginary parts
+    shift_fraction: Ints  # (shifts,)
+    shift_blocks: Ints  # (shifts,)
+    row: Ints  # (partitions + 1,): the row of each term of the sum being computed,
+    offset: Ints  # (partitions + 1,): its shift in blocks,
+    weight: Floats  # ((partitions + 1) * 2,): and its phase factor
+    bound: Floats  # (blocks, rounded up to whole words): the sum of the terms' envelopes
+    hot: Ints  # (blocks,): the blocks worth computing
+    sums: Floats  # (blocks * BLOCK,): their samples
+
+
+def build_tables(grid: NDArray[Any], scheme: Scheme) -> Tables:
+    """Transform a (symbols, antennas, subcarriers) grid, partition by partition."""
+    symbols, antennas, subcarriers = grid.shape
+    partitions, phases, shifts, _ = scheme.shape
+    segments, fractions, blocks = Layout.of(scheme, antennas, subcarriers)
+    per_symbol, padded = partitions * fractions, -(-blocks // WORD) * WORD
+    tables = Tables(
+        samples=_aligned_zeros((symbols + 1) * per_symbol * blocks * BLOCK),
+        envelope=_aligned_zeros((symbols + 1) * per_symbol * (blocks + padded)),
+        blocks=blocks,
+        envelope_size=blocks + padded,
+        partitions=partitions,
+        fractions=fractions,
+        spare_row=symbols * per_symbol,
+        roots=unit_roots(phases).astype(np.complex64).view(np.float32).reshape(phases, 2),
+        shift_fraction=np.arange(shifts) % fractions,
+        shift_blocks=np.arange(shifts) // fractions * (blocks // segments),
+        row=np.zeros(partitions + 1, np.int64),
+        offset=np.zeros(partitions + 1, np.int64),
+        weight=np.zeros(2 * (partitions + 1), np.float32),
+        bound=_aligned_zeros(padded),
+        sums=_aligned_zeros(max(blocks, partitions + 1) * BLOCK),
+        hot=np.zeros(blocks, np.int64),
+    )
+    owned = partition_of(scheme, subcarriers) == np.arange(partitions)[:, None]
+    ramps = unit_roots(shifts)[np.arange(fractions)[:, None] * tones(subcarriers) % shifts]
+    factors = (owned[:, None] * ramps.astype(np.complex64)).reshape(per_symbol, 1, subcarriers)
+    step = max(1, _SAMPLES_AT_ONCE // (per_symbol * blocks * LANES))
+    for start in range(0, symbols, step):
+        some = normalised(grid[start : start + step]).astype(np.complex64)
+        signal = to_time(some[:, None] * factors, scheme.oversampling)
+        parts = np.ascontiguousarray(signal).view(np.float32)
+        _pack(
+            tables,
+            start * per_symbol,
+            parts.reshape(len(some) * per_symbol, antennas, segments, -1),
+        )
+    return tables
+
+
+def _aligned_zeros(size: int) -> Floats:
+    values = np.zeros(size + BLOCK, np.float32)
+    start = -values.ctypes.data // 4 % BLOCK
+    return values[start : start + size]
+
+
+@kernel
+def _pack(t: Tables, first_row: int, signal: Floats) -> None:
+    """Fill rows from a (rows, antennas, segments, samples * 2) array of interleaved parts."""
+    rows, antennas, segments, length = signal.shape
+    for row in range(rows):
+        for segment in range(segments):
+            sample = ((first_row + row) * t.blocks + segment * (t.blocks // segments)) * LANES
+            for antenna in range(antennas):
+                for n in range(length // 2):
+                    at = np.uint64(2 * sample - (sample & (LANES - 1)))
+                    t.samples[at] = signal[row, antenna, segment, 2 * n]
+                    t.samples[at + np.uint64(LANES)] = signal[row, antenna, segment, 2 * n + 1]
+                    sample += 1
+        measure_envelope(t, first_row + row)
+
+
+@kernel
+def measure_envelope(t: Tables, row: int) -> None:
+    """Compute a row's envelope from its samples."""
+    for block in range(t.blocks):
+        at = (row * t.blocks + block) * BLOCK
+        real, imag = load(t.samples, at), load(t.samples, at + LANES)
+        magnitude = np.sqrt(largest(mul_add(real, real, mul(imag, imag))))
+        t.envelope[row * t.envelope_size + block] = magnitude
+        t.envelope[row * t.envelope_size + block + t.blocks] = magnitude
