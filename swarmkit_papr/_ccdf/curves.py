@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import itertools
 import math
-import zlib
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,17 +16,18 @@ from pydantic import field_validator
 
 import swarmkit as sk
 from swarmkit import toolkit
+from swarmkit_papr._ccdf.supply import GRID_KEYS, Recorded, Simulated, Supply
 from swarmkit_papr._problem import PaprProblem
 from swarmkit_papr._reduce import check_job
 from swarmkit_papr._schemes.scheme import Scheme
 from swarmkit_papr._signal.params import SignalParams
-from swarmkit_papr._signal.source import SymbolSource
 
 MAX_SYMBOLS = 10**9
 MAX_CURVES = 200
 
-_TEXT = ("keep", "label", "channel", "channel_axes", "channel_variable")
+_TEXT = ("keep", "label", "channel", "channel_axes", "channel_variable", *GRID_KEYS)
 """Settings in which a comma does not part alternatives."""
+_SEARCH = ("algo", "budget", "allow_repeats", "params", "label", "symbols")
 _USED_BY = {
     "none": {"scheme", "oversampling"},
     "slm": {"scheme", "oversampling", "keep", "sequences", "pattern_seed"},
@@ -56,7 +57,7 @@ class Curve:
     ``algo`` is None without reduction, and ``optimizer`` also for ``exact`` and ``auto``.
     """
 
-    source: SymbolSource
+    supply: Supply
     scheme: Scheme
     symbols: int
     algo: str | None = None
@@ -68,17 +69,13 @@ class Curve:
     @cached_property
     def settings(self) -> dict[str, Any]:
         """Everything but the seed that a symbol's result depends on."""
-        measured = self.source.measured
-        checksum = {} if measured is None else {"channel_crc32": zlib.crc32(measured.tobytes())}
         search = {
             "algo": self.algo,
             "budget": self.budget,
             "allow_repeats": self.allow_repeats,
             "params": self.optimizer.params if self.optimizer else {},
         }
-        plain: dict[str, Any] = toolkit.jsonable(
-            dict(self.source.params) | checksum | dict(self.scheme) | search
-        )
+        plain: dict[str, Any] = toolkit.jsonable(self.supply.settings | dict(self.scheme) | search)
         return plain
 
     @cached_property
@@ -89,7 +86,7 @@ class Curve:
     def unreduced(self) -> Curve:
         """The same symbols with no reduction."""
         scheme = Scheme(scheme="none", oversampling=self.scheme.oversampling)
-        return Curve(self.source, scheme, self.symbols)
+        return Curve(self.supply, scheme, self.symbols)
 
 
 def digest(value: Any) -> str:
@@ -103,7 +100,7 @@ def part(model: type[sk.Params], settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class CurveMaker:
-    """Makes curves from settings laid over common ones. Curves of one signal share its source.
+    """Makes curves from settings laid over common ones. Curves of one signal share a supply.
 
     ``params`` are the optimisers' parameters. ``swan.phi`` is for that optimiser, and a bare
     ``phi`` for each that has it.
@@ -111,7 +108,7 @@ class CurveMaker:
 
     def __init__(self, common: Mapping[str, Any], params: Mapping[str, Any] | None) -> None:
         self._common, self._params = dict(common), dict(params or {})
-        self._sources: dict[SignalParams, SymbolSource] = {}
+        self._supplies: dict[str, Supply] = {}
         self._given: set[str] = set(self._params)
         self._taken: set[str] = set()
         self._known: set[str] = set()
@@ -121,8 +118,7 @@ class CurveMaker:
         settings = self._common | dict(own)
         params = self._params | dict(settings.pop("params", None) or {})
         self._given |= set(params)
-        valid = [*SignalParams.model_fields, *Scheme.model_fields, *_Effort.model_fields]
-        valid += ["algo", "label", "params"]
+        valid = [*PaprProblem.Params.model_fields, *_SEARCH]
         for key in settings:
             if key not in valid:
                 raise sk.InputError.unknown("setting", key, valid)
@@ -136,29 +132,41 @@ class CurveMaker:
             raise sk.InputError.unknown("optimiser parameter", key, self._known)
 
     def _curve(self, settings: Mapping[str, Any], params: Mapping[str, Any]) -> Curve:
-        signal = SignalParams(**part(SignalParams, settings))
-        effort = _Effort(**part(_Effort, settings))
-        if signal not in self._sources:
-            self._sources[signal] = SymbolSource(signal)
-        source = self._sources[signal]
-        scheme = Scheme(**{"keep": ~source.numerology.data} | part(Scheme, settings))
+        supply = self._supply(settings)
+        effort = _Effort(**{"symbols": supply.count or 10_000} | part(_Effort, settings))
+        if effort.symbols > (supply.count or MAX_SYMBOLS):
+            raise sk.InputError(f"the grid has {supply.count:,} symbols, not {effort.symbols:,}")
+        scheme = Scheme(**{"keep": ~supply.data} | part(Scheme, settings))
         scheme = Scheme(**scheme.model_dump(include=_USED_BY[scheme.scheme]))
         algo = settings.get("algo", "auto")
-        optimizer = None if algo in ("exact", "auto") else self._optimizer(algo, params)
-        curve = Curve(source, scheme, effort.symbols, label=str(settings.get("label", "")))
-        if scheme.scheme != "none":
-            name = (optimizer.name or type(optimizer).__name__) if optimizer else algo
-            complete = name in ("exact", "exhaustive")
-            curve = replace(
-                curve,
-                algo=name,
-                optimizer=optimizer,
-                budget=None if complete else effort.budget,
-                allow_repeats=effort.allow_repeats and not complete and name != "auto",
-            )
-        shape = (curve.symbols, signal.tx, signal.subcarriers)
-        check_job(scheme, shape, algo=curve.optimizer or curve.algo or "auto", budget=curve.budget)
-        return curve
+        pruned = algo in ("exact", "auto")
+        optimizer = None if pruned else self._optimizer(algo, params)
+        curve = Curve(supply, scheme, effort.symbols, label=str(settings.get("label", "")))
+        shape = (curve.symbols, supply.antennas, len(supply.data))
+        if scheme.scheme == "none":
+            check_job(scheme, shape)
+            return curve
+        name = (optimizer.name or type(optimizer).__name__) if optimizer else algo
+        complete = name in ("exact", "exhaustive")
+        budget = None if complete else effort.budget
+        job = check_job(scheme, shape, algo=optimizer or algo, budget=budget)
+        searches = not (complete or pruned)
+        return replace(
+            curve,
+            algo=name,
+            optimizer=optimizer,
+            budget=job.budget.evaluations if searches else budget,
+            allow_repeats=effort.allow_repeats and searches,
+        )
+
+    def _supply(self, settings: Mapping[str, Any]) -> Supply:
+        signal = part(SignalParams, settings)
+        key = repr([signal, *(id(settings.get(name)) for name in GRID_KEYS)])
+        if key not in self._supplies:
+            made = Recorded(settings) if "grid" in settings else Simulated(SignalParams(**signal))
+            twins = (other for other in self._supplies.values() if other.settings == made.settings)
+            self._supplies[key] = next(twins, made)
+        return self._supplies[key]
 
     def _optimizer(self, algo: Any, params: Mapping[str, Any]) -> sk.Optimizer:
         problem = PaprProblem()
@@ -185,7 +193,7 @@ def _alternatives(key: str, value: Any) -> Sequence[Any]:
         return [value.replace(",", "")]
     if isinstance(value, str) and key not in _TEXT:
         value = [word.strip() for word in value.split(",") if word.strip()]
-    if key == "keep" or not isinstance(value, list | tuple | range | np.ndarray):
+    if key in ("keep", "grid") or not isinstance(value, list | tuple | range | np.ndarray):
         return [value]
     if len(value) == 0:
         raise sk.InputError(f"{key} lists no value")
@@ -193,7 +201,7 @@ def _alternatives(key: str, value: Any) -> Sequence[Any]:
 
 
 def distinct(curves: Iterable[Curve]) -> list[Curve]:
-    """Drop repeated curves, and label the rest by their search and by what else tells them apart."""
+    """Drop repeated curves, and label the rest by whatever tells them apart."""
     first: dict[tuple[str, int], Curve] = {}
     for curve in curves:
         earlier = first.setdefault((curve.id, curve.symbols), curve)
@@ -202,12 +210,14 @@ def distinct(curves: Iterable[Curve]) -> list[Curve]:
     kept = list(first.values())
     if len(kept) > MAX_CURVES:
         raise sk.InputError(f"that makes {len(kept)} curves; the limit is {MAX_CURVES}")
+    for caution in dict.fromkeys(filter(None, (curve.scheme.caution for curve in kept))):
+        warnings.warn(caution, stacklevel=2)
     return [replace(curve, label=curve.label or _label(curve, kept)) for curve in kept]
 
 
 def _label(curve: Curve, curves: Sequence[Curve]) -> str:
     def varies(key: str, among: Sequence[Curve] = curves) -> bool:
-        return any(other.settings[key] != curve.settings[key] for other in among)
+        return any(other.settings.get(key) != curve.settings.get(key) for other in among)
 
     settings, words = curve.settings, [curve.scheme.label]
     if curve.algo:
@@ -217,10 +227,11 @@ def _label(curve: Curve, curves: Sequence[Curve]) -> str:
         words += [f"{k}={v}" for k, v in settings["params"].items() if v != defaults[k]]
         words += ["repeats"] * curve.allow_repeats
     if varies("tx") or varies("rx"):
-        words.append(f"{settings['rx']}x{settings['tx']}")
-    others = [key for key in SignalParams.model_fields if key not in ("tx", "rx")]
-    words += [f"{key}={settings[key]}" for key in (*others, "oversampling") if varies(key)]
-    alike = [c for c in curves if c.source is curve.source and c.scheme.label == curve.scheme.label]
+        words.append(f"{settings.get('rx', '')}x{settings['tx']}")
+    keys = [*SignalParams.model_fields, *GRID_KEYS, "oversampling"]
+    told = [key for key in keys if key not in ("tx", "rx") and settings.get(key) is not None]
+    words += [f"{key}={settings[key]}" for key in told if varies(key)]
+    alike = [c for c in curves if c.supply is curve.supply and c.scheme.label == curve.scheme.label]
     words += [f"{key}={settings[key]}" for key in ("pattern_seed", "keep") if varies(key, alike)]
     if any(other.symbols != curve.symbols for other in curves):
         words.append(f"{curve.symbols:,} symbols")

@@ -100,7 +100,7 @@ def figure_curves(
     for name in names:
         if name not in map(str, FIGURES):
             raise sk.InputError(f"there is no figure {name!r}; choose from 5, 6, 7, 8, 9 and 10")
-    for key in _FIXED:
+    for key in (*_FIXED, "grid"):
         if key in settings:
             raise sk.InputError(f"the figures fix {key}; use papr ccdf for other curves")
     maker, chosen = CurveMaker(settings, params), {}

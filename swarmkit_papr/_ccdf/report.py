@@ -16,6 +16,7 @@ def describe(result: Ccdf) -> str:
         if value is not None and all(other.get(key) == value for other in settings)
     }
     phrases = [
+        "{grid}",
         "{numerology}",
         "{modulation}",
         "Nc={subcarriers}",
@@ -23,7 +24,7 @@ def describe(result: Ccdf) -> str:
         "{rx}x{tx}",
         "streams={streams}",
         "measured channel" if "channel" in common else "",
-        "{taps} Rayleigh taps" if all(each["channel"] is None for each in settings) else "",
+        "{taps} Rayleigh taps" if all(not each.get("channel") for each in settings) else "",
         "{symbols:,} symbols",
         f"seed {result.seed}",
     ]
@@ -56,12 +57,10 @@ def table(result: Ccdf, title: str = "") -> toolkit.Table:
 
 
 def notes(result: Ccdf) -> Iterator[str]:
-    """Lines on how the channel was read and on what was left out."""
-    for source in dict.fromkeys(curve._curve.source for curve in result.curves):
-        if source.measured is not None:
-            tones, spread = source.measured.shape[1], "; each subcarrier takes the nearest tone"
-            yield f"Channel {source.channel_layout}{spread * (tones != source.params.subcarriers)}."
-        curve = next(curve for curve in result.curves if curve._curve.source is source)
+    """Lines on how files were read and on what was left out."""
+    for supply, curve in {curve._curve.supply: curve for curve in result.curves}.items():
+        if supply.note:
+            yield f"{supply.note}."
         if curve.silent_antennas:
             yield (
                 f"Left out as silent: {curve.silent_symbols:,} symbols, and"
@@ -71,7 +70,7 @@ def notes(result: Ccdf) -> Iterator[str]:
 
 def legend(results: Iterable[Ccdf]) -> Iterator[str]:
     """Lines that explain the tables."""
-    yield "gain: of the mean, over no reduction. evals, bits: search and side information per symbol."
+    yield "gain: in the mean, over none. evals, bits: search and side information per symbol."
     rarest = [curve.at(min(PROBABILITIES.values())) for r in results for curve in r.curves]
     bounded = all(level and level.high_db for level in rarest)
     short = "" if bounded else " Too few symbols: ~ has no upper bound, - is not reached."
@@ -87,4 +86,5 @@ def _level(level: Level | None) -> str | None:
         return None
     if level.low_db is None or level.high_db is None:
         return f"~{level.papr_db:.2f}"
-    return f"{level.papr_db:.2f}±{max(level.high_db - level.papr_db, level.papr_db - level.low_db):.2f}"
+    reach = max(level.high_db - level.papr_db, level.papr_db - level.low_db)
+    return f"{level.papr_db:.2f}±{reach:.2f}"

@@ -64,9 +64,8 @@ class CcdfCurve:
 
     def closed_form(self, papr_db: ArrayLike) -> NDArray[np.float64]:
         """Return the approximate P(PAPR > papr_db) of this curve's signal without reduction."""
-        source = self._curve.source
-        tones, oversampling = int(source.numerology.used.sum()), self._curve.scheme.oversampling
-        return closed_form(papr_db, tones, source.params.tx, oversampled=oversampling > 1)
+        supply, oversampling = self._curve.supply, self._curve.scheme.oversampling
+        return closed_form(papr_db, supply.tones, supply.antennas, oversampled=oversampling > 1)
 
 
 @dataclass(frozen=True)

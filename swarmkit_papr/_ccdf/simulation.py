@@ -1,6 +1,7 @@
 """Running curves over their symbols, chunk by chunk, in memory that does not grow."""
 
 import itertools
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,16 +11,15 @@ import numpy as np
 from swarmkit import toolkit
 from swarmkit_papr._ccdf.curves import Curve
 from swarmkit_papr._ccdf.distribution import Distribution
+from swarmkit_papr._ccdf.supply import Fetch, Supply
 from swarmkit_papr._reduce import reduce
 from swarmkit_papr._signal.ofdm import worst_papr_db
-from swarmkit_papr._signal.source import SymbolSource, symbol_rngs
 
 Progress = Callable[[float, float], Any]
 
-_CHUNK_SIZES = (250, 50, 10, 2, 1)  # each divides round numbers of symbols
-_TONES_PER_CHUNK = 2**20
 _EFFORT_PER_TASK = 16.0
 _TASKS_AT_ONCE = 1024
+_TASKS_WITH_SYMBOLS = 16  # these carry a user's symbols, up to 16 MB each
 _FIELDS = ("papr_db", "nfev", "silent_antennas")
 
 
@@ -33,7 +33,7 @@ class Tally:
 
     def add(self, chunk: Mapping[str, Any]) -> None:
         self.distribution.add(chunk["papr_db"])
-        self.evaluations += sum(map(int, chunk["nfev"].tolist()))
+        self.evaluations += sum(chunk["nfev"].tolist())
         self.silent_antennas += int(chunk["silent_antennas"].sum())
 
 
@@ -42,6 +42,17 @@ class _Task(NamedTuple):
 
     symbols: range
     curves: tuple[Curve, ...]
+
+    def parcel(self, seed: int) -> tuple[Fetch, list[dict[str, Any]]]:
+        """What a worker needs: the symbols, and the arguments of `reduce` for each curve."""
+        stream = np.random.SeedSequence(seed, spawn_key=(2, self.symbols.start))
+        searches = [
+            dict(curve.scheme)
+            | {"algo": curve.optimizer or curve.algo, "budget": curve.budget}
+            | {"allow_repeats": curve.allow_repeats, "seed": stream.generate_state(1, "u8").item()}
+            for curve in self.curves
+        ]
+        return self.curves[0].supply.order(seed, self.symbols), searches
 
 
 def simulate(
@@ -61,7 +72,7 @@ def simulate(
 
     def count(curve: Curve, symbols: range, chunk: Mapping[str, Any]) -> None:
         for (name, total), tally in tallies.items():
-            if name == curve.id and _chunk_at(symbols.start, total, curve.source) == symbols:
+            if name == curve.id and _chunk_at(symbols.start, total, curve.supply) == symbols:
                 tally.add(chunk)
 
     missing, needed = bytearray(), 0.0
@@ -75,10 +86,12 @@ def simulate(
             needed += len(symbols) * _effort(curve)
 
     tasks, spent = _tasks(itertools.compress(_pieces(curves), missing)), 0.0
-    while wave := {str(n): task for n, task in enumerate(itertools.islice(tasks, _TASKS_AT_ONCE))}:
+    at_once = _TASKS_WITH_SYMBOLS if any(c.supply.count for c in curves) else _TASKS_AT_ONCE
+    while wave := {str(n): task for n, task in enumerate(itertools.islice(tasks, at_once))}:
         if progress:
             progress(spent, needed)
-        for name, arrays in toolkit.run_chunks(_Measure(seed), wave, workers=workers):
+        parcels = {name: task.parcel(seed) for name, task in wave.items()}
+        for name, arrays in toolkit.run_chunks(_measure, parcels, workers=workers):
             task = wave[name]
             for row, curve in enumerate(task.curves):
                 chunk = {name: arrays[name][row] for name in _FIELDS}
@@ -91,62 +104,43 @@ def simulate(
     return [tallies[curve.id, curve.symbols] for curve in curves]
 
 
-@dataclass(frozen=True)
-class _Measure:
-    seed: int
-
-    def __call__(self, task: _Task) -> dict[str, Any]:
-        grid = task.curves[0].source.grids(symbol_rngs(self.seed, task.symbols))
-        stream = np.random.SeedSequence(self.seed, spawn_key=(2, task.symbols.start))
-        papr_db = np.empty((len(task.curves), len(grid)), np.float32)
-        nfev = np.zeros(papr_db.shape)
-        for row, curve in enumerate(task.curves):
-            if curve.algo is None:
-                papr_db[row] = worst_papr_db(grid, curve.scheme.oversampling)
-                continue
-            reduced = reduce(
-                grid,
-                algo=curve.optimizer or curve.algo,
-                budget=curve.budget,
-                seed=int(stream.generate_state(1, np.uint64)[0]),
-                allow_repeats=curve.allow_repeats,
-                **curve.scheme.model_dump(),
-            )
-            papr_db[row], nfev[row] = reduced.papr_db, reduced.nfev
-        silent = (~grid.any(axis=-1)).sum(axis=-1, dtype=np.uint16)
-        return {"papr_db": papr_db, "nfev": nfev, "silent_antennas": [silent] * len(task.curves)}
+def _measure(parcel: tuple[Fetch, list[dict[str, Any]]]) -> dict[str, Any]:
+    fetch, searches = parcel
+    grid = fetch()
+    papr_db = np.empty((len(searches), len(grid)), np.float32)
+    nfev = np.zeros(papr_db.shape, np.int64)
+    for row, search in enumerate(searches):
+        if search["algo"] is None:
+            papr_db[row] = worst_papr_db(grid, search["oversampling"])
+            continue
+        with warnings.catch_warnings():  # the scheme's caution was given once, at the start
+            warnings.filterwarnings("ignore", category=UserWarning, module=__name__)
+            reduced = reduce(grid, **search)
+        papr_db[row], nfev[row] = reduced.papr_db, reduced.nfev
+    silent = (~grid.any(axis=-1)).sum(axis=-1, dtype=np.uint16)
+    return {"papr_db": papr_db, "nfev": nfev, "silent_antennas": [silent] * len(searches)}
 
 
 def _key(curve: Curve, symbols: range) -> str:
     return f"{curve.id}-{symbols.start}-{symbols.stop}"
 
 
-def _chunk_size(source: SymbolSource) -> int:
-    tones = source.params.tx * source.params.subcarriers
-    return next(size for size in _CHUNK_SIZES if size * tones <= _TONES_PER_CHUNK or size == 1)
-
-
-def _chunk_at(start: int, total: int, source: SymbolSource) -> range:
-    return range(start, min(start + _chunk_size(source), total))
+def _chunk_at(start: int, total: int, supply: Supply) -> range:
+    return range(start, min(start + supply.chunk, total))
 
 
 def _pieces(curves: Sequence[Curve]) -> Iterator[tuple[range, Curve]]:
     """Yield each distinct chunk of each curve, with those of the same symbols side by side."""
-    for source in dict.fromkeys(curve.source for curve in curves):
-        own = [curve for curve in curves if curve.source is source]
-        for start in range(0, max(curve.symbols for curve in own), _chunk_size(source)):
-            yield from (
-                (symbols, curve)
-                for (_, symbols), curve in {
-                    (curve.id, _chunk_at(start, curve.symbols, source)): curve for curve in own
-                }.items()
-                if symbols
-            )
+    for supply in dict.fromkeys(curve.supply for curve in curves):
+        own = [curve for curve in curves if curve.supply is supply]
+        for start in range(0, max(curve.symbols for curve in own), supply.chunk):
+            spans = {(c.id, _chunk_at(start, c.symbols, supply)): c for c in own}
+            yield from ((symbols, curve) for (_, symbols), curve in spans.items() if symbols)
 
 
 def _tasks(pieces: Iterator[tuple[range, Curve]]) -> Iterator[_Task]:
     """Bundle curves until drawing the symbols is a small part of the work, and no further."""
-    for (symbols, _), group in itertools.groupby(pieces, lambda piece: (piece[0], piece[1].source)):
+    for (symbols, _), group in itertools.groupby(pieces, lambda piece: (piece[0], piece[1].supply)):
         bundle: list[Curve] = []
         for _, curve in group:
             if sum(map(_relative_effort, bundle)) >= _EFFORT_PER_TASK:
@@ -166,8 +160,8 @@ def _relative_effort(curve: Curve) -> float:
     if curve.algo in ("exact", "auto"):
         screened = candidates if curve.algo == "exact" else min(candidates, 10**6)
         return 1 + screened / (100 if curve.scheme.scheme == "slm" else 20_000)
-    return 1 + min(candidates, curve.budget or 4320) / 250
+    return 1 + candidates / 250
 
 
 def _effort(curve: Curve) -> int:
-    return round(_relative_effort(curve) * curve.source.params.tx * curve.source.params.subcarriers)
+    return round(_relative_effort(curve) * curve.supply.size)

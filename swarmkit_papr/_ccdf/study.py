@@ -17,7 +17,7 @@ from swarmkit_papr._ccdf.simulation import Progress, simulate
 
 def ccdf(
     *,
-    symbols: int = 10_000,
+    symbols: int | None = None,
     curves: Iterable[Mapping[str, Any]] | None = None,
     params: Mapping[str, Any] | None = None,
     seed: int | np.random.Generator | None = None,
@@ -30,8 +30,9 @@ def ccdf(
 
     Parameters
     ----------
-    symbols : int
-        Symbols per curve. Probabilities below ``1 / symbols`` are not reported.
+    symbols : int, optional
+        Symbols per curve: 10,000, or all of a ``grid``. Probabilities below ``1 / symbols`` are not
+        reported.
     curves : iterable of dict, optional
         Each holds settings that are laid over the common ones, and may add ``label`` and
         ``params``. The unreduced signal is always measured too.
@@ -49,7 +50,8 @@ def ccdf(
     **settings
         ``algo``, ``budget``, ``allow_repeats`` and the parameters of the ``papr`` problem, such as
         ``scheme``, ``partitions``, ``tx``, ``numerology`` or ``channel``. Where several values are
-        listed, there is a curve for each combination.
+        listed, there is a curve for each combination. ``grid`` is a file, or an array of shape
+        (symbols, antennas, subcarriers), to take the place of simulated symbols.
 
     Examples
     --------

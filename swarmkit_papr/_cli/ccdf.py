@@ -14,7 +14,11 @@ from swarmkit_papr._cli.options import SCHEME_PANEL, SIGNAL_PANEL, flag
 
 _FLAGS = (
     *("scheme", "algo", "budget", "partitions", "phases", "shifts", "partition", "sequences"),
-    *("oversampling", "allow_repeats", "symbols", *options.SIGNAL_FLAGS),
+    *("oversampling", "allow_repeats", "symbols", "grid", *options.SIGNAL_FLAGS),
+)
+_GRID_HELP = (
+    "Your own symbols, in place of simulated ones. -p grid_variable, grid_axes and grid_order"
+    " state the layout."
 )
 _CURVE_HELP = (
     "A curve of its own, laid over the other options; may be repeated. Example: scheme=pts,"
@@ -59,6 +63,7 @@ def ccdf(
     channel_variable: options.ChannelVariable = None,
     channel_axes: options.ChannelAxes = None,
     channel_order: options.ChannelOrder = None,
+    grid: Annotated[str | None, flag("--grid", "FILE", _GRID_HELP, SIGNAL_PANEL)] = None,
     problem_param: toolkit.ProblemParamsOption = None,
     algo_param: toolkit.AlgoParamsOption = None,
     allow_repeats: toolkit.AllowRepeatsOption = False,
@@ -71,8 +76,9 @@ def ccdf(
 ) -> None:
     """Compare the PAPR distributions of schemes, optimisers and budgets on the same symbols.
 
-    A LIST is separated by commas, and every combination gives a curve. The unreduced signal is
-    always included. Run an interrupted command again and it continues.
+    A LIST is separated by commas, and every combination gives a curve.
+
+    The unreduced signal is always included. Run an interrupted command again and it continues.
 
     Example: swarmkit papr ccdf --scheme pts,cs-pts --algo exact,swan --budget 270,1080
     """
@@ -82,8 +88,8 @@ def ccdf(
 
     settings = options.gather(ctx, *_FLAGS)
     entries = [_read_curve(text) for text in curve or ()]
-    if "scheme" in settings and all("scheme" in entry for entry in entries):
-        entries.insert(0, {})  # or no curve would use --scheme
+    if any(all(key in entry for entry in entries) for key in settings):
+        entries.insert(0, {})  # or that option would have no effect
     params = toolkit.parse_pairs(algo_param, ctx, "algo_param")
     curves = study.choose_curves(settings, entries, params)
     where = toolkit.choose_workers(workers, scheduler)
