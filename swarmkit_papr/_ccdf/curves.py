@@ -6,6 +6,7 @@ import hashlib
 import itertools
 import math
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -212,7 +213,13 @@ def distinct(curves: Iterable[Curve]) -> list[Curve]:
         raise sk.InputError(f"that makes {len(kept)} curves; the limit is {MAX_CURVES}")
     for caution in dict.fromkeys(filter(None, (curve.scheme.caution for curve in kept))):
         warnings.warn(caution, stacklevel=2)
-    return [replace(curve, label=curve.label or _label(curve, kept)) for curve in kept]
+    given = Counter(curve.label for curve in kept)
+    return [
+        replace(curve, label=f"{curve.label}: {_label(curve, kept)}".removeprefix(": "))
+        if given[curve.label] > 1 or not curve.label
+        else curve
+        for curve in kept
+    ]
 
 
 def _label(curve: Curve, curves: Sequence[Curve]) -> str:

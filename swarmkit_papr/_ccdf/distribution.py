@@ -93,7 +93,7 @@ class Distribution:
         above = math.floor(self.symbols * probability + 1e-9)
         if above < 1:
             return None
-        fewest, most = binom.ppf([_TAIL, 1 - _TAIL], self.symbols, probability).astype(int)
+        fewest, most = (int(binom.ppf(q, self.symbols, probability)) for q in (_TAIL, 1 - _TAIL))
         return Level(
             self._largest(min(above + 1, self.symbols)),
             self._largest(most + 1) if most < self.symbols else None,

@@ -63,8 +63,8 @@ def notes(result: Ccdf) -> Iterator[str]:
             yield f"{supply.note}."
         if curve.silent_antennas:
             yield (
-                f"Left out as silent: {curve.silent_symbols:,} symbols, and"
-                f" {curve.silent_antennas:,} antenna signals in all."
+                f"Left out as silent: {curve.silent_symbols:,} of the symbols, and"
+                f" {curve.silent_antennas:,} of the antenna signals."
             )
 
 

@@ -78,7 +78,7 @@ def simulate(
     missing, needed = bytearray(), 0.0
     for symbols, curve in _pieces(curves):
         chunk = store.get(_key(curve, symbols)) if store else None
-        whole = chunk and all(np.shape(chunk.get(name)) == (len(symbols),) for name in _FIELDS)
+        whole = chunk and all(np.shape(chunk.get(name, ())) == (len(symbols),) for name in _FIELDS)
         missing.append(not whole)
         if chunk and whole:
             count(curve, symbols, chunk)
