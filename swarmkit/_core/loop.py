@@ -70,9 +70,8 @@ class Loop:
         self._unit = np.empty(0)
         self._rng, search, repeats = search_rng(self._seed, self._runs.start).spawn(3)
         limit = plan.budget.evaluations
-        task = Task(
-            space, search, count, limit, space.encode(starts), self._drawn, self.ledger, slice(None)
-        )
+        known = space, search, count, limit, space.encode(starts), plan.allow_repeats
+        task = Task(*known, self._drawn, self.ledger, slice(None))
         optimizer = plan.optimizer if space.dim else _OnlyPoint()
         self._proposer = (Together if optimizer.batched else OneByOne)(optimizer, task)
         self._archive: Archive | None = None

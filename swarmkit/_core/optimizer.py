@@ -57,6 +57,8 @@ class Task:
         The evaluations that each run may spend, if they are limited.
     starts : (starts, dim) array
         The user's starting points, perhaps none. They take the place of the first proposals.
+    allow_repeats : bool
+        Whether a discrete point may be evaluated again, as for a noisy objective.
     """
 
     space: Space
@@ -64,6 +66,7 @@ class Task:
     runs: int
     budget: int | None
     starts: Floats
+    allow_repeats: bool
     _problem: Problem
     _ledger: Ledger
     _which: int | slice

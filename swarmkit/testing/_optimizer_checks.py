@@ -142,8 +142,8 @@ def origin_bias(optimizer: sk.Optimizer) -> None:
     ratio = np.median(shifted) / np.median(centred)
     if ratio > 10 and (centred[:, None] < shifted).mean() > 0.9:
         raise Doubt(
-            f"its error is 1e{math.log10(ratio):.0f} times smaller when the optimum is at the origin, "
-            "so textbook test functions will flatter it"
+            f"its error is 1e{math.log10(ratio):.0f} times smaller when the optimum is at the "
+            "origin, so textbook test functions will flatter it"
         )
 
 

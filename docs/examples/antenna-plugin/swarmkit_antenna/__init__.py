@@ -1,0 +1,1 @@
+"""An example plug-in: a thinned antenna array, and simulated annealing."""

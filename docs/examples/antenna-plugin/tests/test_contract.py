@@ -1,0 +1,9 @@
+from swarmkit.testing import OptimizerContract, ProblemContract
+
+
+class TestAnneal(OptimizerContract):
+    optimizer = "anneal"
+
+
+class TestThinnedArray(ProblemContract):
+    problem = "thinned-array"

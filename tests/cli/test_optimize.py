@@ -1,0 +1,213 @@
+import csv
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import swarmkit as sk
+
+MINE = """
+from __future__ import annotations
+import dataclasses, os, time
+import swarmkit as sk
+
+def cost(x):
+    print("chatter")
+    return (x["rate"] - 0.25) ** 2 + (x["=kind"] != "[b]")
+
+space = {"rate": (0, 1), "=kind": sk.Categorical(["a", "[b]"])}
+problem = sk.Problem.from_function(cost, space)
+broken = sk.Problem.from_function(lambda x: 1 / int(x[0] < 0.9), [(0, 1)])
+hopeless = sk.Problem.from_function(lambda x: float("nan"), [(0, 1)])
+slow = sk.Problem.from_function(lambda x: time.sleep(0.01) or x[0] ** 2, [(-1, 1)])
+noisy = sk.Problem.from_function(lambda x: os.write(1, b"chatter") * x[0], [(0, 1)])
+
+class Guess(sk.Optimizer):
+    class Params(sk.Params):
+        count: int = sk.param(5, "Points in a step", ge=1)
+    def search(self, task):
+        while True:
+            yield task.sample(self.params.count)
+
+class Buggy(sk.Optimizer):
+    def search(self, task):
+        yield {}["key"]
+"""
+SPHERE = ("optimize", "--problem", "sphere", "--algo", "pso", "--budget", 100)
+
+
+@pytest.fixture(autouse=True)
+def mine(tmp_path, monkeypatch):
+    (tmp_path / "mine.py").write_text(MINE)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+def test_the_main_job(cli):
+    done = cli("optimize", "--problem", "papr", "--algo", "swan", "--seed", 1, "--out", "o")
+    assert (done.code, done.err) == (0, "")
+    assert "4,320 of 32,768" in done.out
+    assert all(word in done.out.lower() for word in ("antenna", "before", "phase", "shift", "seed"))
+    assert {"convergence.png", "envelope.png"} <= {path.name for path in Path("o").iterdir()}
+    assert 7 < sk.load_result("o/result.json").fun < 7.8
+
+
+def test_json_matches_the_python_call(cli):
+    document = json.loads(cli(*SPHERE, "-p", "dim=3", "-a", "population=10", "--json").out)
+    problem = sk.get_problem("sphere", {"dim": 3})
+    options = {"algo": "pso", "params": {"population": 10}, "budget": 100}
+    result = sk.minimize(problem, seed=document["seed"], **options)
+    assert [document[key] for key in ("fun", "x", "nfev")] == [result.fun, result.x.tolist(), 100]
+
+
+def test_several_runs_report_the_best(cli):
+    document = json.loads(cli(*SPHERE, "--runs", 5, "--json", "--out", "o").out)
+    with Path("o/runs.csv").open(newline="") as file:
+        values = [float(row["fun"]) for row in csv.DictReader(file)]
+    assert values == document["runs"]["fun"]
+    assert document["fun"] == min(values) < max(values)
+
+
+@pytest.mark.parametrize("where", ["mine.py", "mine"])
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_problem_and_an_optimiser_without_packaging(cli, where, workers):
+    names = ("--problem", f"{where}:problem", "--algo", f"{where}:Guess", "-a", "count=8")
+    done = cli("optimize", *names, "--budget", 80, "--seed", 1, "--workers", workers, "--json")
+    sys.modules.pop("mine", None)
+    assert json.loads(done.out)["x"] == {"rate": pytest.approx(0.25, abs=0.1), "=kind": "[b]"}
+
+
+def test_users_text_stays_text(cli):
+    done = cli(
+        "optimize", "--problem", "mine.py:problem", "--budget", 60, "--seed", 1, "--out", "o"
+    )
+    assert "[b]" in done.out
+    assert Path("o/runs.csv").read_text().splitlines()[0].endswith(",'=kind")
+
+
+def test_json_stays_alone_when_a_worker_writes_to_standard_output(tmp_path):
+    args = ["optimize", "--problem", "mine.py:noisy", "--budget", "9", "--workers", "2", "--json"]
+    done = subprocess.run(
+        [sys.executable, "-m", "swarmkit", *args], cwd=tmp_path, capture_output=True
+    )
+    assert json.loads(done.stdout)["nfev"] == done.stderr.count(b"chatter") == 9
+
+
+@pytest.mark.parametrize(
+    ("args", "named"),
+    [
+        ("optimise", "did you mean 'optimize'"),
+        ("optimize", "--problem"),
+        ("optimize --problem sphear", "did you mean 'sphere'"),
+        ("optimize --problem papr --algo swam", "did you mean 'swan'"),
+        ("optimize --problem papr --algo swan -a phy=1", "did you mean 'phi'"),
+        ("optimize --problem papr -p phases=0", "phases"),
+        ("optimize --problem papr -p partitions=12 --algo exhaustive", "points"),
+        ("optimize --problem sphere --algo exhaustive", "real"),
+        ("optimize --problem sphere -p dim", "KEY=VALUE"),
+        ("optimize --problem sphere --budget many", "--budget"),
+        ("optimize --problem sphere --budget 0", "--budget"),
+        ("optimize --problem sphere --seconds nan", "seconds"),
+        ("optimize --problem sphere --x0 a,b", "--x0"),
+        ("optimize --problem sphere --out mine.py", "mine.py"),
+        ("optimize --problem sphere --workers 2 --scheduler x", "not both"),
+        ("optimize --problem sphere --config none.toml", "none.toml"),
+        ("optimize --problem gone.py:f", "no file gone.py"),
+        ("optimize --problem mine.py", "mine.py:NAME"),
+        ("optimize --problem mine.py:problm", "did you mean 'problem'"),
+        ("optimize --problem mine.py:cost", "from_function(cost, space)"),
+        ("optimize --problem no_such_module:f", "cannot import no_such_module"),
+        ("describe swam", "did you mean 'swan'"),
+        ("check pso -p dim=2", "with -a"),
+    ],
+)
+def test_wrong_input_gets_one_line_and_status_2(cli, args, named):
+    done = cli(*args.split())
+    assert (done.code, done.out, done.err.count("\n")) == (2, "", 1)
+    assert named in done.err
+
+
+@pytest.mark.parametrize(
+    ("names", "named"),
+    [
+        (("mine.py:broken", "random"), "ZeroDivisionError"),
+        (("mine.py:hopeless", "random"), "no finite value"),
+        (("sphere", "mine.py:Buggy"), "mine.py, line"),
+    ],
+)
+def test_a_failed_run_has_status_1(cli, names, named):
+    done = cli("optimize", "--problem", names[0], "--algo", names[1], "--seed", 1)
+    assert done.code == 1
+    assert named in done.err
+    assert "Traceback" not in done.err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize(("sent", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
+def test_a_stopped_run_continues_from_its_folder(cli, tmp_path, sent, status):
+    job = ["optimize", "--problem", "mine.py:slow", "--algo", "ga", "--budget", "150", "--json"]
+    journal = tmp_path / "o" / "journal.jsonl"
+    command = [sys.executable, "-m", "swarmkit", *job, "--out", "o"]
+
+    def default_sigint():  # a shell ignores it for background jobs
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(command, cwd=tmp_path, preexec_fn=default_sigint) as process:
+        while process.poll() is None and not (journal.exists() and sk.read_journal(journal)):
+            time.sleep(0.01)
+        process.send_signal(getattr(signal, sent))
+    assert process.returncode == status
+    resumed = json.loads(cli(*job, "--out", "o").out)
+    assert resumed == json.loads(cli(*job, "--seed", resumed["seed"]).out)
+    assert len(sk.read_journal(journal)) == 150
+
+
+CONFIG = """# φ
+problem = "sphere"
+algo = "pso"
+budget = 1e2
+seed = 4
+allow-repeats = true
+[problem_params]
+dim = 3
+[algo_params]
+population = 10
+"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_a_configuration_as_people_save_it(cli, encoding, newline):
+    Path("c.toml").write_text(CONFIG, encoding=encoding, newline=newline)
+    flags = ("--seed", 4, "--allow-repeats", "-p", "dim=3", "-a", "population=10", "--json")
+    assert cli("optimize", "--config", "c.toml", "--json").out == cli(*SPHERE, *flags).out != ""
+
+
+def test_flags_override_the_configuration(cli):
+    Path("c.toml").write_text(CONFIG, encoding="utf-8")
+    done = cli("optimize", "--budget", 7, "-p", "shifted=true", "--config", "c.toml", "--json")
+    config = json.loads(done.out)["config"]
+    assert config["budget"]["evaluations"] == 7
+    assert (config["problem_params"]["dim"], config["problem_params"]["shifted"]) == (3, True)
+
+
+@pytest.mark.parametrize(
+    ("content", "named"),
+    [
+        (b"budgit = 3", "did you mean 'budget'"),
+        (b"[algo_parms]", "did you mean 'algo_params'"),
+        (b"[algo]\nphi = 1", "not a table"),
+        (b"budget = 2.5", "--budget"),
+        (b"budget = ", "not valid TOML"),
+        (b"# \xe9", "UTF-8"),
+        (b"format_version = 2", "upgrade"),
+    ],
+)
+def test_a_wrong_configuration_is_named(cli, content, named):
+    Path("c.toml").write_bytes(content)
+    done = cli("optimize", "--problem", "sphere", "--config", "c.toml")
+    assert done.code == 2
+    assert named in done.err

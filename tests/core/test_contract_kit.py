@@ -1,0 +1,118 @@
+"""Our plug-ins keep the contract, and plug-ins with a planted fault do not."""
+
+import numpy as np
+import pytest
+
+import swarmkit as sk
+from swarmkit.testing import check_optimizer, check_problem
+
+
+def statuses(findings, *wanted):
+    return {finding.check: finding.detail for finding in findings if finding.status in wanted}
+
+
+@pytest.mark.parametrize("name", sk.optimizer_names())
+def test_our_optimisers_pass_without_a_warning(name):
+    assert statuses(check_optimizer(name), "fail", "warn") == {}
+
+
+@pytest.mark.parametrize("name", sk.problem_names())
+def test_our_problems_pass(name):
+    assert statuses(check_problem(name), "fail") == {}
+
+
+def optimizer(propose, batched=False):
+    def search(self, task):
+        while True:
+            yield propose(self, task)
+
+    return type("Faulty", (sk.Optimizer,), {"search": search, "batched": batched, "calls": 0})
+
+
+def _stateful(self, task):
+    self.calls += 1
+    return task.sample(5) ** (1 + 1 / self.calls)
+
+
+def _peeking(self, task):
+    task.problem.evaluate(task.space.decode(task.sample(3)))
+    return task.sample(3)
+
+
+class Idle(sk.Optimizer):
+    def search(self, task):
+        yield from ()
+
+
+class Picky(sk.Optimizer):
+    def search(self, task):
+        while True:
+            _, scores = yield task.sample(5)
+            round(scores.max())  # overflows on inf
+
+
+class Shrinking(sk.Optimizer):
+    def search(self, task):
+        best, score = yield task.rng.random(task.dim)
+        while True:
+            origin = task.space.origin
+            trial, value = yield origin + (best - origin) * task.rng.uniform(0, 1.2, task.dim)
+            if value < score:
+                best, score = trial, value
+
+
+@pytest.mark.parametrize(
+    ("faulty", "check"),
+    [
+        (optimizer(lambda _, task: task.rng.uniform(-5, 5, task.dim)), "bounds"),
+        (optimizer(lambda _, task: task.sample(2) * np.nan), "bounds"),
+        (optimizer(lambda _, task: task.rng.random(task.dim + 1)), "bounds"),
+        (optimizer(_peeking), "budget"),
+        (Idle, "budget"),
+        (optimizer(_stateful), "seeds"),
+        (optimizer(lambda _, task: np.random.random((9, task.dim))), "seeds"),  # noqa: NPY002
+        (optimizer(lambda _, task: np.random.default_rng().random((9, task.dim))), "seeds"),
+        (optimizer(lambda _, t: t.sample(9)[:1].repeat(t.runs, axis=0), batched=True), "batches"),
+        (Picky, "nan"),
+    ],
+)
+def test_faulty_optimisers_fail(faulty, check):
+    assert check in statuses(check_optimizer(faulty), "fail")
+
+
+def test_origin_bias_is_a_warning():
+    assert "origin_bias" in statuses(check_optimizer(Shrinking), "warn")
+    assert list(statuses(check_problem("sphere"), "warn", "fail")) == ["origin_bias"]
+    assert statuses(check_problem("sphere", {"shifted": True}), "warn", "fail") == {}
+
+
+def problem(f, **options):
+    return sk.Problem.from_function(f, [(-1, 2)] * 3, batch=True, **options)
+
+
+class SharedGenerator(sk.Problem):
+    space = sk.Space([(0, 1)])
+
+    def instances(self, runs, rngs):
+        drawn = SharedGenerator()
+        drawn.centres = rngs[0].random(len(runs))
+        return drawn
+
+    def evaluate_instances(self, x, instance):
+        return x[:, 0] - self.centres[instance]
+
+
+@pytest.mark.parametrize(
+    ("faulty", "check"),
+    [
+        (problem(lambda x: [1 / (row[0] + 1) for row in x.tolist()]), "bounds"),
+        (problem(lambda x: x.sum(axis=1), optimum=0), "bounds"),
+        (problem(lambda x: x.sum(axis=0)), "bounds"),
+        (problem(lambda x: np.random.default_rng().random(len(x))), "budget"),
+        (problem(lambda x: np.random.default_rng().random(len(x))), "seeds"),
+        (SharedGenerator, "seeds"),
+        (problem(lambda x: x[:, 0] - x.mean()), "batches"),
+    ],
+)
+def test_faulty_problems_fail(faulty, check):
+    assert check in statuses(check_problem(faulty), "fail")
