@@ -236,7 +236,8 @@ def _label(curve: Curve, curves: Sequence[Curve]) -> str:
     if varies("tx") or varies("rx"):
         words.append(f"{settings.get('rx', '')}x{settings['tx']}")
     keys = [*SignalParams.model_fields, *GRID_KEYS, "oversampling"]
-    told = [key for key in keys if key not in ("tx", "rx") and settings.get(key) is not None]
+    implied = ("tx", "rx", "subcarriers") if settings.get("numerology") else ("tx", "rx")
+    told = [key for key in keys if key not in implied and settings.get(key) is not None]
     words += [f"{key}={settings[key]}" for key in told if varies(key)]
     alike = [c for c in curves if c.supply is curve.supply and c.scheme.label == curve.scheme.label]
     words += [f"{key}={settings[key]}" for key in ("pattern_seed", "keep") if varies(key, alike)]

@@ -6,7 +6,6 @@ from typing import Any
 
 from swarmkit import toolkit
 from swarmkit_papr._ccdf.distribution import Level
-from swarmkit_papr._ccdf.report import describe
 from swarmkit_papr._ccdf.result import Ccdf, document, header
 
 
@@ -22,8 +21,7 @@ def save(result: Ccdf, folder: Path, name: str, title: str = "") -> None:
     toolkit.write_csv(
         folder / f"{name}-table.csv", list(rows[0]), (list(row.values()) for row in rows)
     )
-    figure = plot(result, title, describe(result))
-    toolkit.save_figure(figure, folder / f"{name}.png", header(result))
+    toolkit.save_figure(plot(result, title), folder / f"{name}.png", header(result))
 
 
 def _points(result: Ccdf) -> Iterator[list[Any]]:

@@ -8,27 +8,30 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from swarmkit import toolkit
+from swarmkit_papr._ccdf.distribution import Points
+from swarmkit_papr._ccdf.report import describe, short_labels
 from swarmkit_papr._ccdf.result import Ccdf, CcdfCurve
 
 _DASHES: Sequence[Any] = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)), (0, (8, 4)))
 
 
-def plot(result: Ccdf, title: str, subtitle: str) -> Figure:
+def plot(result: Ccdf, title: str) -> Figure:
     """Draw every curve as far as its data goes, and the closed form beside unreduced ones."""
-    longest = max(len(curve.label) for curve in result.curves)
+    labels = short_labels(result)
+    longest = max(map(len, labels))
     height = max(4.8, 0.8 + 0.18 * len(result.curves))
     figure = toolkit.new_figure(6.8 + 0.062 * min(longest, 100), height)
     axes = figure.add_subplot(yscale="log")
-    for curve, style in zip(result.curves, _styles(result.curves), strict=True):
-        points = curve.points()
-        axes.plot(*points[:2], label=toolkit.plot_text(curve.label), linewidth=1.4, **style)
+    for curve, label, style in zip(result.curves, labels, _styles(result.curves), strict=True):
+        points = _without_last_plateau(curve.points())
+        axes.plot(*points[:2], label=toolkit.plot_text(label), linewidth=1.4, **style)
         axes.fill_between(points.papr_db, *points[2:], color=style["color"], alpha=0.13, lw=0)
 
     left, right = axes.get_xlim()
     levels = np.linspace(max(left, 0.5), max(right, 1), 200)
     unreduced = [curve for curve in result.curves if curve.settings["scheme"] == "none"]
     for curve in unreduced:
-        label = "closed form, unreduced" if curve is unreduced[0] else None
+        label = "closed form, unreduced" if curve is unreduced[0] else "_nolegend_"
         axes.plot(levels, curve.closed_form(levels), ":", color="0.35", linewidth=1, label=label)
 
     most = max(curve.symbols for curve in result.curves)
@@ -36,11 +39,17 @@ def plot(result: Ccdf, title: str, subtitle: str) -> Figure:
     axes.set(xlabel="PAPR₀ of the worst antenna (dB)", ylabel="P(PAPR > PAPR₀), with 95% band")
     axes.grid(alpha=0.35)
     axes.grid(which="minor", axis="y", alpha=0.12)
-    axes.set_title(toolkit.plot_text(subtitle), fontsize=8.5, color="0.3")
+    axes.set_title(toolkit.plot_text(describe(result)), loc="left", fontsize=8.5, color="0.3")
     axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), fontsize=8, frameon=False)
     if title:
         figure.suptitle(toolkit.plot_text(title), fontsize=11)
     return figure
+
+
+def _without_last_plateau(points: Points) -> Points:
+    """One outlier would stretch the curve's lowest step sideways, which looks like a floor."""
+    end = np.count_nonzero(points.probability > points.probability[-1:]) + 1
+    return Points(*(values[:end] for values in points))
 
 
 def _styles(curves: Sequence[CcdfCurve]) -> list[dict[str, Any]]:

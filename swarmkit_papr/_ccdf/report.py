@@ -7,6 +7,19 @@ from swarmkit_papr._ccdf.distribution import Level
 from swarmkit_papr._ccdf.result import PROBABILITIES, Ccdf, gain_db
 
 
+def _shared_scheme(result: Ccdf) -> str:
+    """The scheme that several curves search, if there is no other; it then goes in the title."""
+    reduced = [curve for curve in result.curves if curve.settings["algo"]]
+    scheme = reduced[0]._curve.scheme.label if len(reduced) > 1 else ""
+    return scheme if all(curve.label.startswith(f"{scheme}, ") for curve in reduced) else ""
+
+
+def short_labels(result: Ccdf) -> list[str]:
+    """The curves' labels without what `describe` says of them all."""
+    scheme = _shared_scheme(result)
+    return [curve.label.removeprefix(scheme and f"{scheme}, ") for curve in result.curves]
+
+
 def describe(result: Ccdf) -> str:
     """Say in one line what all the curves have in common."""
     settings = [curve.settings | {"symbols": curve._curve.symbols} for curve in result.curves]
@@ -16,7 +29,7 @@ def describe(result: Ccdf) -> str:
         if value is not None and all(other.get(key) == value for other in settings)
     }
     phrases = [
-        "{grid}",
+        _shared_scheme(result),
         "{numerology}",
         "{modulation}",
         "Nc={subcarriers}",
@@ -42,14 +55,14 @@ def table(result: Ccdf, title: str = "") -> toolkit.Table:
     columns = ["curve", "mean", "gain", *(f"at {name}" for name in PROBABILITIES), "evals", "bits"]
     rows = [
         [
-            curve.label,
+            label,
             _decibels(curve.mean_db, 3),
             _decibels(gain_db(result, curve), 2),
             *(_level(curve.at(probability)) for probability in PROBABILITIES.values()),
             f"{curve.evaluations:,.0f}",
             curve.side_info_bits,
         ]
-        for curve in result.curves
+        for label, curve in zip(short_labels(result), result.curves, strict=True)
     ]
     return toolkit.Table(
         f"{title or 'Worst-antenna PAPR in dB'}: {describe(result)}", columns, rows

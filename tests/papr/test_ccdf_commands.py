@@ -139,10 +139,12 @@ def test_figures_compute_a_shared_curve_once_and_reuse_the_folder(cli, monkeypat
 
 def test_the_plot_shows_each_curve_its_band_and_the_reference():
     found = sp.ccdf(subcarriers=16, tx=1, algo="pso,ga", budget="9,20", symbols=50, workers=1)
-    (axes,) = plot.plot(found, "", "").axes
+    (axes,) = plot.plot(found, "").axes
     assert (len(axes.lines), len(axes.collections)) == (6, 5)
     assert len({(line.get_color(), line.get_linestyle()) for line in axes.lines}) == 6
-    np.testing.assert_array_equal(axes.lines[1].get_data(), found[1].points()[:2])
+    levels, probability = axes.lines[1].get_data()
+    assert (probability[0], probability[-1]) == (1, found[1].points().probability[-1])
+    np.testing.assert_array_equal(levels, found[1].points().papr_db[: len(levels)])
 
 
 @pytest.mark.parametrize(
