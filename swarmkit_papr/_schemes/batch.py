@@ -73,5 +73,5 @@ class SymbolBatch(sk.Problem):
         return decibels
 
     def neighbourhood(self) -> list[NDArray[np.int64]] | None:
-        """A neighbour differs in one partition's phase and shift."""
+        """A neighbour differs by a phase step, or in one partition's phase or shift."""
         return moves_of(self.scheme)

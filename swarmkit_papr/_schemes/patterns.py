@@ -4,7 +4,7 @@ The pseudo-random patterns come from SplitMix64, not from NumPy, whose streams m
 versions, and which a receiver in another language does not have.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray

@@ -4,6 +4,8 @@ A row holds the phases of partitions 1 to M - 1 and then, for CS-PTS, their shif
 holds the sequence's number, and for a scheme with nothing to choose, a zero.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,7 +13,8 @@ import swarmkit as sk
 from swarmkit_papr._schemes.patterns import Choice
 from swarmkit_papr._schemes.scheme import Scheme
 
-_MOST_MOVE_ENTRIES = 2**20
+_MOST_MOVE_ENTRIES = 2**19
+_Move = tuple[int, ...]
 
 
 def space_of(scheme: Scheme) -> sk.Space:
@@ -48,16 +51,25 @@ def to_rows(scheme: Scheme, choice: Choice) -> NDArray[np.float64]:
 
 
 def moves_of(scheme: Scheme) -> list[NDArray[np.int64]] | None:
-    """Return the moves that change one partition's phase and shift.
+    """Return two rings of moves; a move's PAPR is most like its origin's in the first.
 
-    Partition 0 is fixed, so its turn moves all the others together.
+    The first turns by one phase step. With adjacent partitions it turns all those above a cut,
+    which is nearly a shift in time; otherwise it turns one. The second sets one partition's phase,
+    or its shift, to any other value. Partition 0 is fixed, so the others move in its stead.
     """
     partitions, phases, shifts, _ = scheme.shape
-    if partitions == 1 or 2 * partitions**2 * phases * shifts > _MOST_MOVE_ENTRIES:
+    if partitions == 1 or partitions**2 * (phases + shifts) > _MOST_MOVE_ENTRIES:
         return None
-    changes = np.indices((phases, shifts)).reshape(2, -1).T[1:, : 1 + (scheme.scheme == "cs-pts")]
-    which = np.eye(partitions - 1, dtype=np.int64)
-    if partitions > 2:
-        which = np.vstack([which, np.ones(partitions - 1, np.int64)])
-    moves = changes[None, :, :, None] * which[:, None, None, :]
-    return [moves.reshape(-1, changes.shape[1] * (partitions - 1))]
+    count = partitions - 1
+    single = np.vstack([np.eye(count, dtype=np.int64), np.full(count, -1)])
+    cuts = np.triu(np.ones((count, count), np.int64))
+
+    def moves(groups: NDArray[np.int64], phase: Iterable[int], shift: Iterable[int]) -> set[_Move]:
+        changes = [*((u, 0) for u in phase), *((0, d) for d in shift)]
+        found = {(*group * u % phases, *group * d % shifts) for group in groups for u, d in changes}
+        return {move for move in found if any(move)}
+
+    near = moves(cuts if scheme.partition == "adjacent" else single, (1, -1), ())
+    far = moves(single, range(phases), range(shifts)) - near
+    variables = count * (2 if scheme.scheme == "cs-pts" else 1)
+    return [np.array(sorted(ring))[:, :variables] for ring in (near, far) if ring] or None
