@@ -98,3 +98,13 @@ def _guess(stored: Stored, request: Request, subcarriers: int | None) -> tuple[s
     swapped = [{"rx": "tx", "tx": "rx"}.get(name, name) for name in others]
     examples = [[*rest[:at], "subcarrier", *rest[at:]] for rest in (others, swapped)]
     raise ambiguous(shape, request, *examples)
+
+
+def fit_note(measured: int, used: NDArray[np.bool_]) -> str | None:
+    """Say so if a channel of `measured` tones has to be spread over a grid's `used` ones."""
+    if measured in (1, used.size, used.sum()):
+        return None
+    return (
+        f"The channel has {measured:,} tones and the signal {used.sum():,}: "
+        "each takes the nearest measured one."
+    )

@@ -20,9 +20,9 @@ from swarmkit_papr._signal.numerology import Numerology
 from swarmkit_papr._signal.ofdm import tones
 
 MAX_SUBCARRIERS = 2**16
-MAX_SYMBOLS = 2**24
+MAX_SYMBOLS = 2**22
 VALUES_AT_ONCE = 2**21
-_NULL = 3e-3
+NULL = 3e-3
 """A tone that never passes this share of the largest value is null; rounding leaves a trace."""
 
 
@@ -96,7 +96,7 @@ def read_grid(
         found = resolve_axes(stored, request, AXES, lambda: guess_axes(stored, request, expected))
         _check_limits(found)
         peaks = _tone_peaks(stored, found)
-        order, order_words = resolve_order(stored, request, peaks > _NULL * peaks.max())
+        order, order_words = resolve_order(stored, request, peaks > NULL * peaks.max())
         width = len(peaks) if numerology is None else numerology.subcarriers
         positions = _positions(len(peaks), numerology)
         if order == "fft":
@@ -108,7 +108,7 @@ def read_grid(
     words = [f"{path.name}{f', {stored.variable}' * bool(stored.variable)}: {found}", order_words]
     if numerology is not None and width > len(peaks):
         words.append(f"placed on the {width:,} tones of {numerology.name}")
-    grid = GridFile(path, stored, found, order, width, positions, level > _NULL)
+    grid = GridFile(path, stored, found, order, width, positions, level > NULL)
     return replace(grid, layout=", ".join(words + stored.notes))
 
 

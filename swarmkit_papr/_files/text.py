@@ -48,8 +48,9 @@ def read_text(path: Path, request: Request) -> Stored:
     placed = arrange(index, table.shape, rows.lines)
     values = np.zeros(placed.shape, dtype=np.complex128)
     np.put(values, placed.where, table)
+    realness = None
     if not any(imaginary is not None or _is_complex(rows, at) for at, imaginary in roles.values):
-        values = values.real
+        values, realness = values.real, "real values only"
     form = _form(rows, roles, placed.where)
     return Stored(
         "text",
@@ -60,7 +61,7 @@ def read_text(path: Path, request: Request) -> Stored:
         axes=placed.axes,
         centred=placed.centred,
         columns=roles.columns,
-        notes=[note for note in (roles.note, placed.note) if note],
+        notes=[note for note in (roles.note, realness, placed.note) if note],
     )
 
 
@@ -93,6 +94,14 @@ def _roles(rows: Rows, request: Request) -> _Roles:
         ignored = [repr(header[at]) for at in rest if at not in real + imaginary]
         note = f"columns left out: {', '.join(ignored)}" if ignored else None
         return _Roles(index, list(zip(real, imaginary, strict=True)), None, note)
+    if request.columns is None and not rows.header_mark and (imaginary or real):
+        parts = {"real": real, "imaginary": imaginary}
+        if not any(_is_complex(rows, at) for at in rest):
+            counts = " and ".join(f"{len(found)} {part}" for part, found in parts.items())
+            raise sk.InputError(
+                f"its header names {counts} columns that hold values; "
+                "if the values are real, state --columns single"
+            )
     if request.columns is None and any(words[at] & _POLAR for at in rest) and not rows.header_mark:
         raise sk.InputError("its header names magnitude or phase; give real and imaginary parts")
     columns = request.columns or _guess_columns(rows, rest, request)
@@ -101,15 +110,20 @@ def _roles(rows: Rows, request: Request) -> _Roles:
     if len(rest) % 2:
         raise sk.InputError(f"{len(rest)} columns do not make real and imaginary {columns}")
     half = len(rest) // 2
-    parts = (rest[::2], rest[1::2]) if columns == "pairs" else (rest[:half], rest[half:])
+    split = (rest[::2], rest[1::2]) if columns == "pairs" else (rest[:half], rest[half:])
     note = None if request.columns else "real and imaginary columns (assumed)"
-    return _Roles(index, list(zip(*parts, strict=True)), columns, note)
+    return _Roles(index, list(zip(*split, strict=True)), columns, note)
 
 
 def _guess_columns(rows: Rows, rest: list[int], request: Request) -> str:
     written_complex = [_is_complex(rows, at) for at in rest]
-    if len(rest) % 2:
+    if len(rest) % 2 and (len(rest) != 3 or any(written_complex)):
         return "single"
+    if len(rest) == 3:
+        raise sk.InputError(
+            "its 3 columns are ambiguous, as the first does not number subcarriers; name them in "
+            "a header (real, imag), or state --columns single for real values"
+        )
     if written_complex == [False, True] * (len(rest) // 2):  # "1 +2i", split at its space
         apart = not any(_parse(rows, at).real.any() for at in rest[1::2])
         return "pairs" if apart else "single"
@@ -138,6 +152,8 @@ def _parse(rows: Rows, at: int) -> NDArray[np.complex128]:
             numbers[row] = parse_number(cells[at])
         except ValueError:
             fault = f"{cells[at][:40]!r} is not a number" if cells[at] else "the cell is empty"
+            if re.search(r"\d[ ,.']\d{3}[,.]\d", cells[at]):
+                fault += "; remove the thousands separators"
             raise sk.InputError(f"line {rows.lines[row]}, column {at + 1}: {fault}") from None
     if not np.isfinite(numbers).all():
         row = int(np.argmin(np.isfinite(numbers)))

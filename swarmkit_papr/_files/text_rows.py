@@ -26,6 +26,7 @@ _SPACED_SIGN = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.,eE+-]*[ij]\b)")
 _SPACED_WORD = re.compile(r'"[^"]*"|\([^()]*\)|\S+')
 _PAIR = re.compile(r"\(([^(),]+),([^(),]+)\)")
 _STARTS_AS_NUMBER = re.compile(r"[-+($']*[.,]?\d(?!.*[^\W\d]{3})")
+_UNIT = re.compile(r"|-|[mµu]?V|a\.u\.|[(\[]\D*[)\]]")
 _MISSING = {"na", "n/a", "null", "none", "-", "?"}
 _SAMPLE = 200
 
@@ -58,6 +59,8 @@ class Rows:
 
 def parse_number(cell: str) -> complex:
     """Read a real or complex number in any usual spelling; raises ValueError if it is none."""
+    if cell.startswith("(") and not re.search("[ijIJ,]", cell):
+        raise ValueError("a spreadsheet shows negative numbers so, and Python would drop the sign")
     try:
         return complex(cell.replace("_", "?"))
     except ValueError:
@@ -87,13 +90,15 @@ def split_rows(data: bytes, columns: str | None) -> Rows:
     lines = list(content)
     rows = [_split(line, delimiter) for line in content.values()]
     first = _first_data_row(rows)
-    header_line = lines[first - 1] if first else lines[0] - 1
-    header, mark = rows[first - 1] if first else None, ""
+    # A row of units may lie between the header and the data.
+    above = first - 1 - (first > 1 and all(map(_UNIT.fullmatch, rows[first - 1])))
+    header_line = lines[above] if first else lines[0] - 1
+    header, mark = rows[above] if first else None, ""
     if header is None:
         header_line = next((n for n in range(header_line, 0, -1) if every_line[n - 1].strip()), 0)
-        above = every_line[header_line - 1].strip() if header_line else ""
-        if match := re.match(r"[#%/]+", above):
-            header, mark = _split(above[match.end() :].strip(), delimiter), match[0] + " "
+        comment = every_line[header_line - 1].strip() if header_line else ""
+        if match := re.match(r"[#%/]+", comment):
+            header, mark = _split(comment[match.end() :].strip(), delimiter), match[0] + " "
     header, cells = _rectangle(header, rows[first:], lines[first:])
     newline = re.search(r"\r\n|\n|\r", text)
     style = Style(encoding, text.startswith("\ufeff"), newline[0] if newline else "\n", delimiter)
@@ -132,6 +137,8 @@ def _delimiter(lines: list[str], columns: str | None) -> str:
                 f"{max(numeric, key=len)!r} is ambiguous: state --columns pairs for a real and "
                 "an imaginary part, or --columns single for a decimal comma"
             )
+    if numeric and all(";" in line.rstrip(";") for line in numeric):
+        return ";"
     present = [d for d in ";\t|," if any(d in line.strip().rstrip(";") for line in lines)]
 
     def share_of_numbers(delimiter: str) -> float:
@@ -187,6 +194,8 @@ def _first_data_row(rows: list[list[str]]) -> int:
         return sum(map(_is_value, filled)) / len(filled)
 
     for at, row in enumerate(rows):
+        if at and len(row) > 1 and all(map(_UNIT.fullmatch, row)):
+            continue
         following = share(rows[at + 1]) if at + 1 < len(rows) else 1
         if share(row) == 1 or (len(row) == width and min(share(row), following) >= 0.5):
             return at + _numbers_the_columns(row, rows[at + 1 : at + _SAMPLE])
@@ -210,12 +219,15 @@ def _rectangle(
     header: list[str] | None, rows: list[list[str]], lines: list[int]
 ) -> tuple[list[str] | None, list[list[str]]]:
     """Check the rows' lengths and drop empty columns. A header that does not fit is a title."""
-    for row in (header or [], *rows):
-        while row and not row[-1]:
+    while header and not header[-1]:
+        header.pop()
+    named = len(header or ())
+    for row in rows:
+        while not row[-1] and len(row) != named:
             row.pop()
     width = Counter(map(len, rows)).most_common(1)[0][0]
-    if header and len(header) > width and any(len(row) == len(header) for row in rows):
-        width = len(header)
+    if named > width and any(len(row) == named for row in rows):
+        width = named
     for line, row in zip(lines, rows, strict=True):
         if len(row) != width:
             cause = "truncated or ragged" if line == lines[-1] else "ragged rows"

@@ -1,0 +1,148 @@
+"""``swarmkit papr link``."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import swarmkit as sk
+from swarmkit import toolkit
+from swarmkit_papr._cli import file_options, options
+
+_PANEL = "Link"
+_FLAGS = (
+    *("modulation", "subcarriers", "tx", "rx", "streams"),
+    *("backoff_db", "smoothness", "snr_db", "cyclic_prefix", "awgn"),
+)
+_OUTPUTS = ("link.json", "spectrum.csv", "link.png")
+
+
+def _link(name: str, metavar: str, meaning: str) -> Any:
+    return options.flag(name, metavar, meaning, _PANEL)
+
+
+def link(
+    ctx: typer.Context,
+    file: Annotated[
+        Path | None, typer.Argument(help="Your own symbols, before precoding. Default: random.")
+    ] = None,
+    symbols: Annotated[
+        int | None, _link("--symbols", "N", "Default 200, or all of FILE; more repeats it.")
+    ] = None,
+    backoff_db: Annotated[
+        float | None,
+        _link("--backoff", "DB", "Input back-off of a Rapp amplifier. Default: linear."),
+    ] = None,
+    smoothness: Annotated[
+        float | None, _link("--smoothness", "P", "Rapp's p. Default 3; 100 is a hard limiter.")
+    ] = None,
+    snr_db: Annotated[
+        float | None, _link("--snr", "DB", "Es/N0 of each stream. Default: no noise.")
+    ] = None,
+    cyclic_prefix: Annotated[
+        int | None, _link("--cyclic-prefix", "N", "Samples. Default: the numerology's, or Nc/4.")
+    ] = None,
+    awgn: Annotated[bool, _link("--awgn", "", "No fading, in place of 16 Rayleigh taps.")] = False,
+    modulation: options.Modulation = None,
+    subcarriers: options.Subcarriers = None,
+    tx: options.Tx = None,
+    rx: options.Rx = None,
+    streams: options.Streams = None,
+    numerology: options.Numerology = None,
+    channel: options.Channel = None,
+    channel_variable: options.ChannelVariable = None,
+    channel_axes: options.ChannelAxes = None,
+    channel_order: options.ChannelOrder = None,
+    variable: file_options.Variable = None,
+    axes: file_options.Axes = None,
+    order: file_options.Order = None,
+    columns: file_options.Columns = None,
+    scheme: options.Scheme = None,
+    partitions: options.Partitions = None,
+    phases: options.Phases = None,
+    shifts: options.Shifts = None,
+    partition: options.Partition = None,
+    sequences: options.Sequences = None,
+    oversampling: options.Oversampling = None,
+    algo: options.Algo = None,
+    budget: options.Budget = None,
+    problem_param: toolkit.ProblemParamsOption = None,
+    algo_param: toolkit.AlgoParamsOption = None,
+    allow_repeats: toolkit.AllowRepeatsOption = False,
+    seed: toolkit.SeedOption = None,
+    workers: toolkit.WorkersOption = None,
+    scheduler: toolkit.SchedulerOption = None,
+    out: toolkit.OutOption = None,
+    as_json: toolkit.JsonOption = False,
+    config: toolkit.ConfigOption = None,
+) -> None:
+    """Send symbols through amplifier, channel, noise and receiver, with and without reduction.
+
+    Shows BER, EVM, out-of-band power and the back-off saved. --out adds the spectrum and its plot.
+
+    Example: swarmkit papr link --backoff 7 --snr 35 --out link
+    """
+    from swarmkit_papr._files.outputs import check_outputs, staged
+    from swarmkit_papr._link import report, simulate
+
+    settings = file_options.file_settings(ctx, *_FLAGS)
+    layout = {name: settings.pop(name, None) for name in file_options.LAYOUT_FLAGS}
+    if file is None and any(layout.values()):
+        raise sk.InputError("--variable, --axes, --order and --columns describe a FILE of symbols")
+    files = [out / name for name in _OUTPUTS] if out else []
+    check_outputs(files, [file, settings.get("channel"), config])
+    grid, notes = _own_symbols(file, layout, settings, symbols) if file else (None, ())
+    many = (symbols or (0 if grid is None else len(grid))) > 2 * simulate.DEFAULT_SYMBOLS
+    with toolkit.progress_bar("Link") as progress:
+        result = simulate.run_link(
+            grid,
+            symbols,
+            settings,
+            file_options.search_options(ctx),
+            seed=seed,
+            workers=toolkit.choose_workers(workers, scheduler, default=-1 if many else 1),
+            progress=progress,
+        )
+    described = {"file": file, **layout} if file else {}
+    result = replace(result, notes=(*notes, *result.notes), config=described | result.config)
+
+    document = report.document(result)
+    if files:
+        from swarmkit_papr._link.plot import link_figure
+
+        figure = link_figure(result, report.title(result))
+        with staged(*files) as (summary, spectrum, picture):
+            toolkit.write_json(summary, document)
+            report.write_spectrum(result, spectrum)
+            header = toolkit.header("papr-link", result.config, result.seed)
+            toolkit.save_figure(figure, picture, header)
+    if as_json:
+        toolkit.print_json(document | {"out": out})
+        return
+    for note in (*result.notes, "") if result.notes else ():
+        toolkit.print_line(note)
+    toolkit.print_table(report.table(result))
+    for line in report.lines(result):
+        toolkit.print_line(line)
+    saved = f"Saved in {out}: {', '.join(_OUTPUTS)}"
+    toolkit.print_line(saved if out else "--out DIR saves the spectrum and its plot.")
+
+
+def _own_symbols(
+    file: Path, layout: dict[str, Any], settings: dict[str, Any], symbols: int | None
+) -> tuple[Any, tuple[str, ...]]:
+    from swarmkit_papr._files import read_grid
+    from swarmkit_papr._files.stored import MAX_VALUES
+    from swarmkit_papr._signal.numerology import Numerology
+    from swarmkit_papr._signal.params import channel_file
+
+    name = settings.get("numerology")
+    measured = channel_file(settings).matrices.shape[1] if settings.get("channel") else None
+    numerology = Numerology.named(name) if name else None
+    grid = read_grid(file, **layout, numerology=numerology, subcarriers=measured)
+    total, antennas, subcarriers = grid.shape
+    count, most = min(total, max(symbols or total, 1)), MAX_VALUES // (antennas * subcarriers)
+    if count > most:
+        raise sk.InputError(f"a link takes at most {most:,} symbols of {file}; give --symbols")
+    return grid.read(0, count), (grid.layout,)

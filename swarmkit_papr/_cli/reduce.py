@@ -1,0 +1,79 @@
+"""``swarmkit papr reduce``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from swarmkit import toolkit
+from swarmkit_papr._cli import file_options, options
+
+_OUT_HELP = "A folder, or a file name whose ending sets the format. Without it nothing is written."
+
+
+def reduce(
+    ctx: typer.Context,
+    file: Annotated[
+        Path, typer.Argument(help="Frequency-domain symbols: .npy, .npz, .mat, text or CSV.")
+    ],
+    out: Annotated[Path | None, options.flag("--out", "PATH", _OUT_HELP)] = None,
+    side_info: file_options.SideInfo = None,
+    variable: file_options.Variable = None,
+    axes: file_options.Axes = None,
+    order: file_options.Order = None,
+    columns: file_options.Columns = None,
+    numerology: options.Numerology = None,
+    channel: options.Channel = None,
+    channel_variable: options.ChannelVariable = None,
+    channel_axes: options.ChannelAxes = None,
+    channel_order: options.ChannelOrder = None,
+    scheme: options.Scheme = None,
+    partitions: options.Partitions = None,
+    phases: options.Phases = None,
+    shifts: options.Shifts = None,
+    partition: options.Partition = None,
+    sequences: options.Sequences = None,
+    oversampling: options.Oversampling = None,
+    algo: options.Algo = None,
+    budget: options.Budget = None,
+    problem_param: toolkit.ProblemParamsOption = None,
+    algo_param: toolkit.AlgoParamsOption = None,
+    allow_repeats: toolkit.AllowRepeatsOption = False,
+    seed: toolkit.SeedOption = None,
+    workers: toolkit.WorkersOption = None,
+    scheduler: toolkit.SchedulerOption = None,
+    as_json: toolkit.JsonOption = False,
+    config: toolkit.ConfigOption = None,
+) -> None:
+    """Reduce the PAPR of your own symbols, and show the gain and its cost.
+
+    With --channel, the file's antennas are streams, and are precoded first.
+
+    Example: swarmkit papr reduce symbols.mat --numerology 802.11a --out reduced
+    """
+    from swarmkit_papr._files import reduce_report
+    from swarmkit_papr._files.reduce_file import open_source, reduce_file
+
+    source = open_source(file, file_options.file_settings(ctx))
+    for note in () if as_json else source.notes:
+        toolkit.print_line(note)
+    with toolkit.progress_bar("Reducing") as progress:
+        outcome = reduce_file(
+            source,
+            file_options.search_options(ctx),
+            seed=seed,
+            workers=toolkit.choose_workers(workers, scheduler) if scheduler else workers,
+            out=out,
+            side=side_info,
+            also_read=[config],
+            progress=progress,
+        )
+
+    report = reduce_report.document(source, outcome)
+    if as_json:
+        toolkit.print_json(report)
+        return
+    toolkit.print_line()
+    toolkit.print_table(reduce_report.table(outcome, report))
+    for line in reduce_report.lines(outcome, report):
+        toolkit.print_line(line)
