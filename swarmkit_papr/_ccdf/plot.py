@@ -22,17 +22,19 @@ def plot(result: Ccdf, title: str) -> Figure:
     height = max(4.8, 0.8 + 0.18 * len(result.curves))
     figure = toolkit.new_figure(6.8 + 0.062 * min(longest, 100), height)
     axes = figure.add_subplot(yscale="log")
-    for curve, label, style in zip(result.curves, labels, _styles(result.curves), strict=True):
+    styles = _styles(result.curves)
+    for curve, label, style in zip(result.curves, labels, styles, strict=True):
         points = _without_last_plateau(curve.points())
         axes.plot(*points[:2], label=toolkit.plot_text(label), linewidth=1.4, **style)
         axes.fill_between(points.papr_db, *points[2:], color=style["color"], alpha=0.13, lw=0)
 
     left, right = axes.get_xlim()
     levels = np.linspace(max(left, 0.5), max(right, 1), 200)
-    unreduced = [curve for curve in result.curves if curve.settings["scheme"] == "none"]
-    for curve in unreduced:
-        label = "closed form, unreduced" if curve is unreduced[0] else "_nolegend_"
-        axes.plot(levels, curve.closed_form(levels), ":", color="0.35", linewidth=1, label=label)
+    unreduced = [n for n, curve in enumerate(result.curves) if curve.settings["scheme"] == "none"]
+    for n in unreduced:
+        label = "closed form, unreduced" if n == unreduced[0] else "_nolegend_"
+        expected = result[n].closed_form(levels)
+        axes.plot(levels, expected, ":", color=styles[n]["color"], linewidth=1, label=label)
 
     most = max(curve.symbols for curve in result.curves)
     axes.set(xlim=(left, right), ylim=(min(0.8 / max(most, 1), 0.1), 1.3))
