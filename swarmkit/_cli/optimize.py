@@ -54,6 +54,7 @@ def optimize(
     if budget is None and seconds is None:
         budget = default_budget(made, optimizer)
     policy: Any = on_error
+    resumed = out is not None and any([*out.glob("journal.jsonl"), *out.glob("chunks/runs-*")])
     try:
         with tk.progress_bar(f"{algo} on {problem}") as progress:
             outcome = sk.run_many(
@@ -74,6 +75,9 @@ def optimize(
     except (sk.RunError, sk.Interrupted) as stopped:
         output.print_salvage(stopped.result, out)
         raise
+    if resumed:
+        advice = "if the objective has changed, use a new folder"
+        tk.print_line(f"note: the values recorded in {out} were reused; {advice}", stderr=True)
     output.report(made, outcome, out, as_json)
     best = outcome[outcome.best]
     if not best.success:

@@ -58,7 +58,7 @@ class AskTell:
         journal: str | os.PathLike[str] | None = None,
     ) -> None:
         problem = Problem()
-        problem.space, problem.name = Space(space), "ask/tell"
+        problem.space, problem.name = Space(space), "function"
         plan = make_plan(
             problem, algo, params, budget, x0=x0, maximize=maximize, allow_repeats=allow_repeats
         )
@@ -69,6 +69,8 @@ class AskTell:
         self._unasked: deque[int] = deque()
         try:
             self._advance()
+            if self._journal is not None:
+                self._journal.begin()
         except BaseException:
             self.close()
             raise

@@ -47,7 +47,8 @@ class _Record(BaseModel, ser_json_inf_nan="strings"):
 class Journal:
     """An open journal. One that exists must be of the same job, and supplies a missing seed.
 
-    The budget and the problem's name may differ, so that a run can be given more evaluations.
+    The budget may differ, so that a run can be given more evaluations. A new journal is removed
+    again if nothing was recorded, so that a refused job does not block its corrected form.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class Journal:
     ) -> None:
         self._path = Path(path)
         self._synced = time.monotonic()
+        self._header: dict[str, Any] | None = None
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             self._file = self._path.open("a+b", buffering=0)
@@ -74,9 +76,9 @@ class Journal:
         self._torn = self._end < len(content)
         self.seed = resolve_seed(head["seed"] if head and seed is None else seed)
         if head is None:
-            self._write(json_text(header("journal", config, self.seed), indent=None))
+            self._header = header("journal", config, self.seed)
         else:
-            require_same_job(self._path, head, config, self.seed, ignore=("budget", "problem"))
+            require_same_job(self._path, head, config, self.seed, ignore=("budget",))
         self.rewind()
 
     def _lock(self) -> None:
@@ -89,6 +91,12 @@ class Journal:
                 raise InputError(f"the journal {self._path} is in use by another run") from None
             except OSError:  # a file system without locks
                 return
+
+    def begin(self) -> None:
+        """Write the header of a new journal, which fixes its job and seed."""
+        if self._header is not None:
+            self._write(json_text(self._header, indent=None))
+            self._header = None
 
     def rewind(self) -> Floats:
         """Make every record available to `fill` again, and return their rows in order."""
@@ -108,6 +116,7 @@ class Journal:
 
     def append(self, step: Step, rows: Ints) -> None:
         """Write the outcomes of some rows of a step as one line."""
+        self.begin()
         columns = {"violation": step.violation, "failed": step.failed, "run": step.run}
         record = _Record.model_construct(
             x=step.x[rows].tolist(),
@@ -142,6 +151,8 @@ class Journal:
 
     def close(self) -> None:
         self._file.close()
+        if self._header is not None and self._path.is_file():
+            self._path.unlink()
 
 
 def read_journal(path: str | os.PathLike[str]) -> list[Evaluation]:

@@ -73,6 +73,9 @@ def run_many(
         report(done + float(share), len(runs))
 
     hook = after_step if progress else None
+    foreign = "journal.jsonl" if len(runs) > 1 else "chunks/*.npz"
+    if out is not None and any(Path(out).glob(foreign)):
+        raise InputError(f"{out} belongs to another job (it holds {foreign}); choose another path")
     if len(runs) == 1:
         path = None if out is None else Path(out, "journal.jsonl")
         return _run_chunk(plan, runs, seed, path, workers, hook)

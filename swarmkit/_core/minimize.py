@@ -143,7 +143,8 @@ def _problem(f: Any, space: Any, options: _Options) -> Any:
         return f
     if space is None:
         raise InputError("a function needs a space, such as [(-5, 5)] * 3")
-    return Problem.from_function(f, space, batch=batch, args=args)
+    # The name is fixed, so that renaming or wrapping a function does not disown its journal.
+    return Problem.from_function(f, space, batch=batch, args=args, name="function")
 
 
 def _wants_to_stop(callback: Callable[[Result], Any], loop: Loop) -> bool:

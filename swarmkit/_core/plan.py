@@ -1,5 +1,7 @@
 """A job's settings, checked once and ready to send to a worker."""
 
+import numbers
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -49,10 +51,13 @@ class Plan:
     @cached_property
     def config(self) -> dict[str, Any]:
         """These settings as JSON values."""
+        function = self.problem.function if isinstance(self.problem, FunctionProblem) else None
         config: dict[str, Any] = jsonable(
             {
                 "problem": self.problem.name or type(self.problem).__name__,
                 "problem_params": self.problem.params or {},
+                "args": [_fingerprint(arg) for arg in function.args] if function else [],
+                "constraints": len(self.objective(self.problem).constraints),
                 "space": describe_space(self.space),
                 "maximize": self.maximize,
                 "algo": self.optimizer.name or type(self.optimizer).__name__,
@@ -121,6 +126,15 @@ def describe_space(space: Space) -> list[dict[str, Any]]:
             space.names, space.variables, space.low, space.high, strict=True
         )
     ]
+
+
+def _fingerprint(value: Any) -> Any:
+    """Enough of an extra argument to notice that it has changed, without storing its data."""
+    if isinstance(value, numbers.Number | str | None):
+        return value
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        return f"array {value.shape}, CRC-32 {zlib.crc32(value.tobytes()):08x}"
+    return type(value).__name__
 
 
 def _starts(space: Space, x0: Any) -> Floats:

@@ -44,7 +44,9 @@ class Store:
     ) -> None:
         self.folder = Path(out, "chunks")
         manifest = self.folder / "job.json"
-        stored = read_json(manifest, f"{kind}-job") if manifest.is_file() else None
+        # A job that was refused before its first result has no claim on the folder.
+        begun = manifest.is_file() and any(path != manifest for path in self.folder.iterdir())
+        stored = read_json(manifest, f"{kind}-job") if begun else None
         self.seed = resolve_seed(stored["seed"] if stored and seed is None else seed)
         self._header = header(f"{kind}-job", config, self.seed)
         if stored:

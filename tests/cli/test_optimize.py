@@ -165,6 +165,16 @@ def test_a_stopped_run_continues_from_its_folder(cli, tmp_path, sent, status):
     assert len(sk.read_journal(journal)) == 150
 
 
+def test_a_folder_serves_one_job(cli):
+    assert cli(*SPHERE, "--runs", 2, "--algo", "exhaustive", "--out", "o").code == 2
+    assert cli(*SPHERE, "--out", "o").err == ""
+    assert "were reused" in cli(*SPHERE, "--out", "o").err
+    saved = Path("o/result.json").read_bytes()
+    for change in (("--problem", "rastrigin"), ("--runs", 2)):
+        assert "another job" in cli(*SPHERE, *change, "--out", "o").err
+    assert Path("o/result.json").read_bytes() == saved
+
+
 CONFIG = """# φ
 problem = "sphere"
 algo = "pso"

@@ -70,7 +70,7 @@ def test_the_example_keeps_the_contract(with_example):
 def with_bad_plugins(tmp_path):
     twin = "twin = benchmarks_functions:Sphere\n"
     for name, entries in {
-        "first": f"[swarmkit.problems]\n{twin}lost = nowhere:X\n[swarmkit.commands]\nodd = quits:app",
+        "first": f"[swarmkit.problems]\n{twin}lost=nowhere:X\n[swarmkit.commands]\nodd=quits:app",
         "second": f"[swarmkit.problems]\n{twin}[swarmkit.optimizers]\npso = nowhere:X",
     }.items():
         (info := tmp_path / f"{name}-1.0.dist-info").mkdir()

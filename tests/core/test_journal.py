@@ -79,6 +79,8 @@ def test_a_full_disk_leaves_earlier_records_readable(path):
         ({"space": [(-5, 5), (-5, 6), (-5, 5)]}, r"space\[1\].high"),
         ({"space": [(-5, 5)]}, "space has 3 entries"),
         ({"algo": "ga"}, "algo"),
+        ({"args": (np.ones(3),)}, "args"),
+        ({"constraints": [bowl]}, "constraints"),
         ({"params": {"population": 7}}, "population"),
     ],
 )
@@ -98,6 +100,12 @@ def test_a_file_that_is_no_journal_is_left_intact(path, content):
     with pytest.raises(sk.InputError, match="not a swarmkit journal"):
         run(pytest.fail, path)
     assert path.read_bytes() == content
+
+
+def test_a_refused_job_does_not_block_its_corrected_form(path):
+    with pytest.raises(sk.InputError):
+        run(bowl, path, "exhaustive", space=[(0, 1)])
+    assert run(bowl, path).nfev == 200
 
 
 def test_damage_and_newer_versions_are_named(path):
