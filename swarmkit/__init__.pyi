@@ -27,3 +27,5 @@ from ._core.space import Space as Space
 from ._core.variables import Categorical as Categorical
 from ._core.variables import Integer as Integer
 from ._core.variables import Real as Real
+from ._studies.compare import compare as compare
+from ._studies.comparison import Comparison as Comparison

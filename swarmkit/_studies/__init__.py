@@ -1,0 +1,1 @@
+"""Sweeps and comparisons: entries, cells, scores, statistics, and their reports."""
