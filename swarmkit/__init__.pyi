@@ -29,3 +29,5 @@ from ._core.variables import Integer as Integer
 from ._core.variables import Real as Real
 from ._studies.compare import compare as compare
 from ._studies.comparison import Comparison as Comparison
+from ._studies.sweep import sweep as sweep
+from ._studies.sweep_result import Sweep as Sweep

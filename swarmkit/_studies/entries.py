@@ -26,13 +26,14 @@ class Entry(Generic[_T]):
     """A problem or optimiser of a study.
 
     ``name`` is what finds it again, and is empty for an object. ``asked`` holds the parameters that
-    the user gave it.
+    the user gave it. ``ready_made`` says that it came as an object, and not as a class.
     """
 
     label: str
     made: _T
     name: str
     asked: Mapping[str, Any]
+    ready_made: bool
 
     @property
     def config(self) -> dict[str, Any]:
@@ -63,10 +64,11 @@ class _Request:
         is_class = isinstance(self.found, type) and hasattr(self.found, "Params")
         return self.found.Params.model_fields if is_class else ()
 
-    def label_of(self, made: Problem | Optimizer, member: Mapping[str, Any]) -> str:
-        """The label of one of the entries that it stands for."""
+    def entry(self, made: _T, member: Mapping[str, Any], asked: Mapping[str, Any]) -> Entry[_T]:
+        """One of the entries that it stands for; ``member`` tells it from the others."""
         shown = member if self.label else {**self.params, **member}
-        return ":".join([self.label or _name(made), *(f"{k}={v}" for k, v in shown.items())])
+        label = ":".join([self.label or _name(made), *(f"{k}={v}" for k, v in shown.items())])
+        return Entry(label, made, self.name, asked, not isinstance(self.found, type))
 
 
 def problem_entries(
@@ -85,7 +87,7 @@ def problem_entries(
             asked = given | member
             defaults = {"shifted": shifted} if "shifted" in whole.fields else {}
             made = get_problem(whole.what, defaults | asked)
-            entries.append(Entry(whole.label_of(made, member), made, whole.name, asked))
+            entries.append(whole.entry(made, member, asked))
     return _distinct(entries)
 
 
@@ -105,9 +107,7 @@ def optimizer_entries(
         given = {**shared, **request.params}
         for member in _members(_ranges(given), given):
             made = get_optimizer(request.what, given | member, problem=owner)
-            entries.append(
-                Entry(request.label_of(made, member), made, request.name, given | member)
-            )
+            entries.append(request.entry(made, member, given | member))
     return _distinct(entries)
 
 
