@@ -15,7 +15,10 @@ _Move = list[tuple[int, int]]  # (variable, change) pairs
 
 
 class Moves(NamedTuple):
-    """Ring r holds moves ``rings[r]:rings[r + 1]``; move m, entries ``moves[m]:moves[m + 1]``."""
+    """Ring r holds moves ``rings[r]:rings[r + 1]``; move m, entries ``moves[m]:moves[m + 1]``.
+
+    An entry changes one variable, and goes forwards if that variable wraps round.
+    """
 
     rings: Ints
     moves: Ints
@@ -31,13 +34,15 @@ def pack_moves(
         rings = _one_variable(levels, wraps, space)
     else:
         rings = [_sparse(ring, len(levels)) for ring in neighbourhood]
+    rings = [ring for ring in rings if ring] or [[]]
     moves = [move for ring in rings for move in ring]
     entries = np.array([entry for move in moves for entry in move], dtype=np.int64).reshape(-1, 2)
+    variable, change = entries.T
     return Moves(
-        np.cumsum([0, *(len(ring) for ring in rings if ring)]),
+        np.cumsum([0, *map(len, rings)]),
         np.cumsum([0, *map(len, moves)]),
-        entries[:, 0].copy(),
-        entries[:, 1].copy(),
+        variable.copy(),
+        np.where(wraps[variable], change % levels[variable], change),
     )
 
 
