@@ -82,6 +82,8 @@ def _spread(problem: Problem, runs: Runs) -> tk.Table:
         "found": found,
         "distance from optimum": np.abs(found - runs.optimum),
     }
+    if not runs.optimum.any():  # it would repeat the row above
+        del series["distance from optimum"]
     rows = [
         (name, known.mean(), *np.quantile(known, [0, 0.25, 0.5, 0.75, 1]))
         for name, values in series.items()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmkit._core.arrays import Ints
+from swarmkit._core.arrays import Ints, some
 from swarmkit._core.errors import Interrupted, ObjectiveError, RunError
 from swarmkit._core.journal import Journal
 from swarmkit._core.ledger import Step
@@ -91,7 +91,7 @@ def _evaluate(loop: Loop, step: Step, objective: Objective, pool: Pool[Any, Any]
 
 
 def _pieces(step: Step, batch: bool, workers: int) -> Sequence[slice | Ints]:
-    if batch and workers == 1 and not step.done.any():
+    if batch and workers == 1 and not some(step.done):
         return [slice(None)]
     todo = np.flatnonzero(~step.done)
     if not batch or not len(todo):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swarmkit._core.arrays import Bools, Floats, Ints
+from swarmkit._core.arrays import Bools, Floats, Ints, every, some
 from swarmkit._core.space import Space
 
 _DECADE = np.r_[105:200:5, 200:500:10, 500:1001:20]
@@ -50,7 +50,7 @@ def rank(values: Floats, violation: Floats | None) -> Floats:
     With constraints, values beyond ±1e140 are compressed to leave room above them for the
     violations. No penalty is added, so no value can outweigh feasibility.
     """
-    if violation is None and np.isfinite(values).all():
+    if violation is None and every(np.isfinite(values)):
         return values
     scores = values.clip(-_HUGE, _HUGE)
     if violation is not None:
@@ -82,7 +82,7 @@ class Ledger:
     def halt(self, reason: str, which: Bools | bool = True) -> None:
         """Stop those of the runs ``which`` that are still going."""
         stopping = self.active & which
-        if stopping.any():
+        if some(stopping):
             self.stop[stopping] = reason
             self.active &= ~stopping
 
@@ -101,30 +101,37 @@ class Ledger:
         else:
             scores = np.full(step.wanted.shape, np.inf)
             scores[step.wanted] = flat
-        counts = step.wanted.sum(axis=1)
-        first_row = counts.cumsum() - counts
-        if not self.nfev.all():  # the first point stands until a better one comes, even if NaN
+        counts = np.bincount(step.run, minlength=len(scores))
+        if not every(self.nfev):  # the first point stands until a better one comes, even if NaN
             new = np.flatnonzero((self.nfev == 0) & (counts > 0))
-            self.x[new] = step.x[first_row[new]]
-        improved = np.flatnonzero(scores.min(axis=1) < self.score)
-        if len(improved):
-            self._improve(step, improved, scores[improved], first_row)
+            self.x[new] = step.x[step.run.searchsorted(new)]
+        better = (flat < self.score[step.run]).nonzero()[0]
+        if len(better):
+            self._improve(step, better, flat[better])
         self.nfev += counts
-        if step.failed.any():
+        if some(step.failed):
             self.nfail += np.bincount(step.run[step.failed], minlength=len(counts))
         return scores
 
-    def _improve(self, step: Step, runs: Ints, scores: Floats, first_row: Ints) -> None:
-        before = np.concatenate([self.score[runs, None], scores[:, :-1]], axis=1)
-        which, column = np.nonzero(scores < np.minimum.accumulate(before, axis=1))
-        run, place = runs[which], step.wanted[runs].cumsum(axis=1)[which, column]
-        row, evaluation = first_row[run] + place - 1, self.nfev[run] + place
+    def _improve(self, step: Step, rows: Ints, scores: Floats) -> None:
+        """Enter the rows that beat their run's best as it was before the step."""
+        run = step.run[rows]
+        if len(rows) > 1:  # keep those that also beat the earlier rows of their run
+            order = np.lexsort((scores, run))
+            # With each run's rows sorted best first, one counts if it is the earliest so far.
+            # The offset makes the running minimum start afresh for each run.
+            place = order - 2 * len(rows) * run
+            kept = np.sort(order[place == np.minimum.accumulate(place)])
+            rows, run, scores = rows[kept], run[kept], scores[kept]
+        evaluation = self.nfev[run] + rows - step.run.searchsorted(run) + 1
+        value, violation = step.values[rows], step.violation[rows]
         # A run may improve several times in a step; NumPy keeps the last value assigned.
-        value, violation = step.values[row], step.violation[row]
-        self.x[run], self.score[run] = step.x[row], scores[which, column]
-        self.fun[run], self.violation[run], self.improved_at[run] = value, violation, evaluation
-        feasible = np.where(violation > 0, np.nan, value)
-        self._improvements[run, CHECKPOINTS.searchsorted(evaluation)] = feasible
+        self.x[run], self.score[run], self.improved_at[run] = step.x[rows], scores, evaluation
+        self.fun[run] = value
+        if self._constrained:
+            self.violation[run] = violation
+            value = np.where(violation > 0, np.nan, value)
+        self._improvements[run, CHECKPOINTS.searchsorted(evaluation)] = value
 
     def history(self) -> tuple[Ints, Floats]:
         """Return counts (k,) and each run's best feasible value (runs, k) after that many."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from swarmkit._core.arrays import Bools, Floats, Ints
+from swarmkit._core.arrays import Bools, Floats, Ints, every, some
 from swarmkit._core.errors import RunError
 from swarmkit._core.journal import Journal
 from swarmkit._core.ledger import Ledger, Step
@@ -88,7 +88,7 @@ class Loop:
     def ask(self) -> Step | None:
         """Return the next step, or None when every run has stopped."""
         for _ in range(_MOST_EMPTY_STEPS):
-            if not self.ledger.active.any():
+            if not some(self.ledger.active):
                 self.halt("finished")
                 return None
             with np.errstate(all="ignore"):  # scores may be inf, and flights may overflow
@@ -108,24 +108,25 @@ class Loop:
         """Bring a proposal inside the bounds and the budget, and replace its repeats."""
         space, ledger, limit = self.plan.space, self.ledger, self.plan.budget.evaluations
         unit = space.repair(proposal.points)
-        if math.isnan(unit.sum()):
-            lost = np.isnan(unit)
+        if some(lost := np.isnan(unit)):
             unit[lost] = self._rng.random(int(lost.sum()))
             ledger.count("nan_coordinates", slice(None), lost.sum(axis=(1, 2)))
         wanted = ledger.active[:, None].repeat(unit.shape[1], axis=1)
         if proposal.wanted is not None:
             wanted &= proposal.wanted
-        if limit is not None and ledger.nfev.max() + unit.shape[1] > limit:
+        if limit is not None and some(ledger.nfev > limit - unit.shape[1]):
             wanted &= wanted.cumsum(axis=1) <= (limit - ledger.nfev)[:, None]
         rows = space.decode(unit)
-        if len(self._starts) and ledger.nfev.min() < len(self._starts):
+        if len(self._starts) and some(ledger.nfev < len(self._starts)):
             self._put_starts(unit, rows, wanted)
         if self._archive is not None:
             replaced = self._archive.claim(rows, wanted, proposal.on_repeat)
-            unit[replaced] = space.encode(rows[replaced])
+            if some(replaced):
+                np.copyto(unit, space.encode(rows), where=replaced[..., None])
         self._unit = unit
-        x = rows.reshape(-1, len(space)) if wanted.all() else rows[wanted]
-        return Step(x, np.nonzero(wanted)[0], wanted)
+        x = rows.reshape(-1, len(space))
+        places = wanted.ravel().nonzero()[0]
+        return Step(x if len(places) == len(x) else x[places], places // wanted.shape[1], wanted)
 
     def _put_starts(self, unit: Floats, rows: Floats, wanted: Bools) -> None:
         number = self.ledger.nfev[:, None] + wanted.cumsum(axis=1) - 1
@@ -139,7 +140,7 @@ class Loop:
         if journal is None or not journal.unread:
             return True
         journal.fill(step)
-        if step.done.all() or not journal.unread or not self._may_start_over:
+        if every(step.done) or not journal.unread or not self._may_start_over:
             return True
         # The search has left the recorded path: the budget, the library or the processor differs.
         # Starting over from the recorded points keeps every one of them, at no cost.
@@ -161,7 +162,7 @@ class Loop:
         """Close the current step, and stop the runs that have reached a limit."""
         step, self.step = self.step, None
         assert step is not None
-        whole = bool(step.done.all())
+        whole = every(step.done)
         step = step if whole else step.finished_part()
         scores = self.ledger.enter(step)
         self._feedback = self._unit, scores

@@ -64,13 +64,19 @@ class Space:
         self.cheap = np.array([v.cheap for v in free], dtype=bool)
         self.size = math.prod(self.levels.tolist()) if self._whole.all() else None
 
+        self._any_log = bool(self._log.any())
         self._start = self._scaled(self._low)
         self.width = self._scaled(self._high + self._whole) - self._start
         self.origin = -self._start / self.width
         self._wraps = self.periodic | self.categorical
-        self._any_wraps, self._any_log = bool(self._wraps.any()), bool(self._log.any())
+        self._any_wraps = bool(self._wraps.any())
         self._any_whole = bool(self._whole.any())
-        self._kinds = {type(v) for v in self.variables}
+        kinds = {type(v) for v in self.variables}
+        self._uniform = not self.named and kinds in ({Real}, {Integer})
+        self._dtype = np.float64 if Real in kinds else np.int64
+        self._scale, self._offset, self._top = map(
+            _collapsed, (self.width, self._start, self._high)
+        )
 
     def __len__(self) -> int:
         return len(self.variables)
@@ -94,15 +100,15 @@ class Space:
 
     def decode(self, unit: Floats) -> Floats:
         """Turn unit vectors (..., dim) into rows (..., len(space))."""
-        values = unit * self.width
-        values += self._start
+        values = unit * self._scale
+        values += self._offset
         if self._any_log:
             np.exp(values, out=values, where=self._log)
         if self._any_whole:
             np.floor(values, out=values, where=True if self.size else self._whole)
         if self._any_log:
             np.maximum(values, self._low, out=values)
-        np.minimum(values, self._high, out=values)
+        np.minimum(values, self._top, out=values)
         if self.dim == len(self):
             return values
         rows = np.broadcast_to(self.low, (*unit.shape[:-1], len(self))).copy()
@@ -120,8 +126,8 @@ class Space:
         Named variables give a dict. Otherwise the point is an array of floats if all variables
         are real, of integers if all are integers, and of Python objects for any other mix.
         """
-        if not self.named and self._kinds in ({Real}, {Integer}):
-            return row.astype(np.float64 if Real in self._kinds else np.int64)
+        if self._uniform:
+            return row.astype(self._dtype)
         values = [_value(v, number) for v, number in zip(self.variables, row.tolist(), strict=True)]
         if self.named:
             return dict(zip(self.names, values, strict=True))
@@ -129,7 +135,7 @@ class Space:
 
     def points(self, rows: Floats) -> Any:
         """Turn rows (points, len(space)) into a new 2-D array, or a dict of columns if named."""
-        if not self.named and self._kinds in ({Real}, {Integer}):
+        if self._uniform:
             return self.point(rows)
         columns = [_column(v, column) for v, column in zip(self.variables, rows.T, strict=True)]
         if self.named:
@@ -151,7 +157,12 @@ class Space:
         return np.array(list(map(_number, self.names, self.variables, values)), dtype=np.float64)
 
     def _scaled(self, values: Floats) -> Floats:
-        return np.log(values, out=values.copy(), where=self._log) if self._log.any() else values
+        return np.log(values, out=values.copy(), where=self._log) if self._any_log else values
+
+
+def _collapsed(values: Floats) -> Floats | float:
+    """One number for equal ones: NumPy broadcasts it far faster than a short last axis."""
+    return float(values[0]) if len(set(values.tolist())) == 1 else values
 
 
 def _entries(variables: Any) -> dict[str, Any]:

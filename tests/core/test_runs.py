@@ -75,6 +75,26 @@ def test_history_is_the_running_minimum(budget, seed):
     assert [entry.fun for entry in result.evaluations] == spy.values
 
 
+@given(st.integers(0, 99))
+def test_each_of_several_runs_keeps_its_own_history_and_its_first_best_point(seed):
+    class Steps(Bowls):
+        def instances(self, runs, rngs):
+            return self
+
+        def evaluate_instances(self, x, instance):
+            values = np.abs(x).sum(axis=1) // 3  # many ties
+            self.log.append(np.column_stack([instance, values, x]))
+            return values
+
+    problem = Steps()
+    runs = sk.run_many(problem, runs=4, algo="swan", budget=100, seed=seed)
+    log = np.concatenate(problem.log)
+    for number, result in enumerate(runs):
+        own = log[log[:, 0] == number]
+        assert np.array_equal(result.history.fun, np.minimum.accumulate(own[:, 1]))
+        assert np.array_equal(result.x, own[own[:, 1].argmin(), 2:])
+
+
 @given(st.floats(), st.floats(), st.floats(min_value=0), st.floats(min_value=0))
 def test_scores_never_reverse_the_order_feasible_infeasible_nan(a, b, excess_a, excess_b):
     def order(value, excess):
