@@ -1,118 +1,123 @@
-"""SWAN (first working form)."""
+"""SWAN, after Abanto-Leon et al., "SWAN: Swarm-Based Low-Complexity Scheme for PAPR Reduction".
 
-from typing import Any, Literal
+Equation and step numbers are the paper's. Arrays are (runs, nests, dim), with the best nest first.
+Each equation is worked in a `Frame`: the nests' own, or the user's for the form as printed.
+"""
 
 import numpy as np
 
-from swarmkit._core import params as parameters
-from swarmkit._core.errors import InputError
-from swarmkit._core.optimizer import Optimizer, Proposal, Search, Task
-from swarmkit._core.params import param
+import swarmkit as sk
 from swarmkit._optimizers.levy import levy_steps
+from swarmkit._optimizers.population import pick
+from swarmkit._optimizers.swan_frame import Frame, Surveyor, users_frame
+from swarmkit._optimizers.swan_nests import Laying, Lookout, Nests
+from swarmkit._optimizers.swan_params import SwanParams, settle
 from swarmkit._optimizers.swan_triad import incircle, triad_fitness
 
+_TRIAD = slice(3)
+_ELL = np.array([[1], [2], [3]])
 
-class Swan(Optimizer):
-    """Cuckoo search with four mechanisms that exploit the best nests."""
 
-    class Params(parameters.Params):
-        population: int = param(25, "N, the number of nests", ge=4, le=100_000, tune=(5, 60))
-        pa: float = param(0.25, "Share of the nests that is discovered", ge=0, le=1, tune=(0, 1))
-        alpha: float | None = param(None, "Scale of flights", gt=0, tune=(0.001, 2), log=True)
-        beta: float = param(1.5, "Index of the Levy flights", ge=0.3, lt=2, tune=(1, 1.9))
-        phi: float = param(0.3, "Widening of the triad's walks", ge=0, tune=(0.05, 0.6))
-        nu: float = param(0.7, "Width of the triad's walks", ge=0, tune=(0.3, 1.1))
-        mutants: int = param(2, "N_H", ge=1, tune=(1, 6))
-        update_best: bool = param(True, "Mechanism 1")
-        mate_triad: bool = param(True, "Mechanism 2")
-        exploit_best: bool = param(True, "Mechanism 3")
-        mutate_worst: bool = param(True, "Mechanism 4")
-        epsilon: Literal["radius", "formula"] | None = param(None, "Form of ε")
-        frame: Literal["relative", "origin"] | None = param(None, "Frame of mechanisms 3, 4")
-        rho2: int = param(1, "Points for each egg", ge=1)
-        printed: bool = param(False, "The form as printed")
+class Swan(sk.Optimizer):
+    """SWAN: cuckoo search with four mechanisms that exploit the best nests.
 
-    params: Params
+    Restarts and steps that follow the shape of the population are additions; printed=true gives
+    the form in the paper. The result counts triads, phi_acted and restarts.
+
+    >>> result = sk.minimize(lambda x: x @ x, [(-5, 5)] * 2, algo="swan", budget=1000, seed=1)
+    >>> result.fun < 1e-6
+    True
+    """
+
+    Params = SwanParams
+    params: SwanParams
     batched = True
 
-    def search(self, task: Task) -> Search:
-        p, rng, space = self.params, task.rng, task.space
-        alpha = p.alpha or (0.01 if space.size else 1.0)
-        origin = (p.frame or ("origin" if p.printed else "relative")) == "origin"
-        formula = (p.epsilon or ("formula" if p.printed else "radius")) == "formula"
-        if p.rho2 > 1 and not space.cheap.any():
-            raise InputError("swan: rho2 > 1 needs a space with cheap variables")
-        run, n = np.arange(task.runs)[:, None], p.population
+    def search(self, task: sk.Task) -> sk.Search:
+        p, s = self.params, settle(self.params, task)
+        nests, lookout = Nests(task, s.population, p.rho2), Lookout(task.runs)
+        surveyor = Surveyor(task, rotate=s.step_scaling and not s.lattice)
+        users = users_frame(task.space)
 
-        def lay(eggs: Any, wanted: Any = None) -> Any:
-            if p.rho2 == 1:
-                return (yield Proposal(eggs, wanted))
-            points = eggs[:, :, None].repeat(p.rho2, axis=2)
-            points[:, :, 1:, space.cheap] = rng.random(points[:, :, 1:, space.cheap].shape)
-            wanted = None if wanted is None else wanted.repeat(p.rho2, axis=1)
-            flat = points.reshape(task.runs, -1, task.dim)
-            u, s = yield Proposal(flat, wanted, on_repeat="cheap")
-            pick = s.reshape(points.shape[:3]).argmin(axis=2) + np.arange(eggs.shape[1]) * p.rho2
-            return u[run, pick], s[run, pick]
-
-        def pool(places: slice, eggs: Any, scores: Any) -> None:
-            u, s = np.hstack([x[:, places], eggs]), np.hstack([f[:, places], scores])
-            keep = s.argsort(axis=1)[:, : eggs.shape[1]]
-            x[:, places], f[:, places] = u[run, keep], s[run, keep]
-
-        def greedy(places: slice, eggs: Any, scores: Any) -> None:
-            np.copyto(x[:, places], eggs, where=(scores < f[:, places])[..., None])
-            f[:, places] = np.minimum(scores, f[:, places])
-
-        def rank() -> None:
-            order = f.argsort(axis=1)
-            x[:], f[:] = x[run, order], f[run, order]
-
-        x, f = yield from lay(task.sample(n))
+        yield from nests.scatter()
         while True:
-            rank()
-            away = space.difference(x, x[:, :1])
-            centre = x[:, :1] + away.mean(axis=1, keepdims=True)
-            spread = away.std(axis=1, keepdims=True)
-            if origin:
-                centre, spread = space.origin, 1 / space.width
-            away[:, :1] = spread
-            eggs = x - alpha * away * levy_steps(rng, x.shape, p.beta)
-            places = slice(0 if p.update_best else 1, n)
-            greedy(places, *(yield from lay(eggs[:, places])))
+            own = surveyor.survey(nests.best, nests.offsets())
+            if s.restart and (spent := lookout.spent(nests.scores, own.scale)).any():
+                task.count("restarts", spent)
+                yield from nests.scatter(spent)
+                own = surveyor.survey(nests.best, nests.offsets())
+            steps = own if s.step_scaling else users
+            places = own if s.frame == "relative" else users
+
+            yield from fly(nests, steps, s.alpha, p.beta, update_best=p.update_best)
             if p.mate_triad:
-                rank()
-                circle, fit = incircle(space.difference(x[:, :3], x[:, :1])), triad_fitness(f)
-                share = 1 / fit.sum(axis=1)
-                eps = circle.radius[:, None]
-                if formula:
-                    eps = eps / circle.semiperimeter[:, None] / space.width
-                lead = np.maximum(2 * share - 1, 0)
-                task.count("triads")
-                task.count("phi_acted", lead > 0)
-                kappa = (eps * (p.nu + p.phi * lead)[:, None])[:, None] * [[0.5], [1], [1.5]]
-                eggs = x[:, :1] + ((1 - share)[:, None] * circle.centre)[:, None]
-                eggs = eggs + kappa * rng.standard_normal(x[:, :3].shape)
-                pool(slice(3), *(yield from lay(eggs)))
-            if found := round(p.pa * n):
-                rank()
-                one, other = x[run, rng.integers(n, size=(2, task.runs, found))]
-                eggs = x[:, -found:] + rng.random((task.runs, found, 1)) * space.difference(
-                    one, other
-                )
-                pool(slice(n - found, n), *(yield from lay(eggs)))
+                yield from mate_triad(nests, steps, p.phi, p.nu, s.epsilon)
+            if s.discovered:
+                yield from discover(nests, s.discovered, s.discovery)
             if p.exploit_best:
-                rank()
-                shape = x[:, :3].shape
-                reach = space.difference(x[:, :1], centre) + spread * rng.normal(0, 0.25, shape)
-                wanted = np.arange(3) < rng.integers(4, size=(task.runs, 1))
-                eggs, scores = yield from lay(x[:, :1] + reach * rng.uniform(-1, 1, shape), wanted)
-                hosts = 1 + rng.random((task.runs, n - 1)).argsort(axis=1)[:, :3]
-                where = np.nonzero(wanted)[0], hosts[wanted]
-                x[where], f[where] = eggs[wanted], scores[wanted]
+                yield from exploit_best(nests, places)
             if p.mutate_worst:
-                rank()
-                places = slice(max(1, n - p.mutants), n)
-                h = space.difference(x[:, places], centre)
-                psi = rng.uniform(1, 2, h.shape) * rng.choice([-1, 1], h.shape)
-                greedy(places, *(yield from lay(centre + (h + h[:, -1:]) / 2 * psi)))
+                yield from mutate_worst(nests, places, p.mutants)
+
+
+def fly(nests: Nests, frame: Frame, alpha: float, beta: float, update_best: bool) -> Laying[None]:
+    """Levy flights, and mechanism 1: the best nest makes one too."""
+    reach = frame.measure(-nests.offsets())  # (2), first case: z_best - z_i
+    reach[:, 0] = 1  # (2), second case
+    flights = frame.step(alpha * reach * levy_steps(nests.task.rng, reach.shape, beta))
+    flying = slice(0 if update_best else 1, None)
+    eggs = yield from nests.lay((nests.points + flights)[:, flying])
+    nests.keep_fitter(flying, eggs)
+
+
+def mate_triad(nests: Nests, frame: Frame, phi: float, nu: float, epsilon: str) -> Laying[None]:
+    """Mechanism 2: three Gaussian walks from between the three best nests."""
+    q = frame.measure(nests.offsets(_TRIAD))  # step 2.1, with q1 at zero
+    gamma, radius, ratio = incircle(q)  # step 2.2
+    f1, f2, f3 = triad_fitness(nests.scores).T[..., None, None]
+    gamma_star = (f2 + f3) / (f1 + f2 + f3) * gamma  # (3)
+    lead = np.maximum((f1 - (f2 + f3)) / (f1 + f2 + f3), 0)
+    kappa = _ELL * (radius if epsilon == "radius" else ratio) / 2 * (nu + phi * lead)
+    r = gamma_star + kappa * nests.task.rng.standard_normal(q.shape)  # (4)
+    nests.task.count("triads")
+    nests.task.count("phi_acted", lead.ravel() > 0)
+    eggs = yield from nests.lay(nests.best + frame.step(r))
+    nests.keep_fittest(_TRIAD, eggs)  # step 2.5
+
+
+def discover(nests: Nests, count: int, near: str) -> Laying[None]:
+    """The worst nests are discovered: each meets an egg a step away, as between two other nests."""
+    task, worst, size = nests.task, slice(-count, None), nests.size
+    shape = task.runs, count
+    one = task.rng.integers(size, size=shape)
+    other = (one + task.rng.integers(1, size, size=shape)) % size
+    step = task.space.difference(pick(nests.points, one), pick(nests.points, other))
+    if near == "own":
+        start, length = nests.points[:, worst], task.rng.random(shape)
+    else:
+        start = pick(nests.points, task.rng.integers(max(size - count, 3), size=shape))
+        length = task.rng.uniform(0.55, 1.05, shape)
+    eggs = yield from nests.lay(start + length[..., None] * step)
+    nests.keep_fittest(worst, eggs)
+
+
+def exploit_best(nests: Nests, frame: Frame) -> Laying[None]:
+    """Mechanism 3: up to three uniform walks from the best nest replace others, fitter or not."""
+    task, rng = nests.task, nests.task.rng
+    laid = np.arange(3) < rng.integers(4, size=(task.runs, 1))  # N_G of the three
+    shape = task.runs, 3, task.dim
+    g0 = frame.position(nests.best)
+    walks = (g0 + 0.25 * rng.standard_normal(shape)) * rng.uniform(-1, 1, shape)  # (5)
+    eggs = yield from nests.lay(nests.best + frame.step(walks), laid)
+    hosts = 1 + rng.random((task.runs, nests.size - 1)).argpartition(2, axis=1)[:, :3]
+    nests.replace(hosts, eggs, laid)
+
+
+def mutate_worst(nests: Nests, frame: Frame, count: int) -> Laying[None]:
+    """Mechanism 4: the worst nests are thrown outwards, and stay there if that is fitter."""
+    rng, worst = nests.task.rng, slice(max(nests.size - count, 1), None)
+    h = frame.position(nests.points[:, worst])
+    psi2, psi3 = rng.uniform(1, 2, h.shape), 2 * rng.integers(2, size=h.shape) - 1
+    mutants = (h + h[:, -1:]) / 2 * psi2 * psi3  # (6)
+    eggs = yield from nests.lay(frame.origin + frame.step(mutants))
+    nests.keep_fitter(worst, eggs)

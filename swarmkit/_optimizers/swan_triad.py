@@ -6,15 +6,13 @@ import numpy as np
 
 from swarmkit._core.arrays import Floats
 
-_TINY = float(np.finfo(np.float64).tiny)
-
 
 class Incircle(NamedTuple):
-    """Centre (runs, dim), radius (runs,) and semi-perimeter (runs,) of triangles."""
+    """Centre (runs, 1, dim), radius (runs, 1, 1), and the radius over the semi-perimeter."""
 
     centre: Floats
     radius: Floats
-    semiperimeter: Floats
+    ratio: Floats
 
 
 def incircle(corners: Floats) -> Incircle:
@@ -23,11 +21,11 @@ def incircle(corners: Floats) -> Incircle:
     Collinear corners give the middle one as the centre and a radius of zero; so do equal ones.
     """
     edges = corners[:, [1, 2, 0]] - corners[:, [2, 0, 1]]
-    sides = np.sqrt(np.einsum("rcd,rcd->rc", edges, edges)) + _TINY  # each faces its corner
-    perimeter = sides.sum(axis=1)
-    shares = sides / perimeter[:, None]
-    ratio = np.sqrt(np.maximum(8 * (0.5 - shares).prod(axis=1), 0))  # ε of step 2.2
-    return Incircle(np.einsum("rc,rcd->rd", shares, corners), ratio * perimeter / 2, perimeter / 2)
+    sides = np.sqrt(np.einsum("rcd,rcd->rc", edges, edges))[:, None]  # each faces its corner
+    perimeter = sides.sum(axis=2, keepdims=True)
+    shares = np.divide(sides, perimeter, out=np.full_like(sides, 1 / 3), where=perimeter > 0)
+    ratio = np.sqrt(np.maximum(8 * (0.5 - shares).prod(axis=2, keepdims=True), 0))
+    return Incircle(shares @ corners, ratio * perimeter / 2, ratio * (perimeter > 0))
 
 
 def triad_fitness(ranked: Floats) -> Floats:

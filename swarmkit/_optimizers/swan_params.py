@@ -1,0 +1,117 @@
+"""SWAN's parameters, and the defaults that depend on the job."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import swarmkit as sk
+from swarmkit._optimizers.population import MOST_MEMBERS
+
+
+class SwanParams(sk.Params):
+    """A default of None is chosen from the space, the budget and ``printed``."""
+
+    phi: float = sk.param(
+        0.3, "φ, which widens the triad's walks when the best nest stands out", ge=0, tune=(0, 2)
+    )
+    nu: float = sk.param(
+        0.7, "ν, the width of the triad's walks in units of ε", ge=0, tune=(0.1, 3)
+    )
+    population: int | None = sk.param(
+        None,
+        "N, the number of nests; by default 8 to 40, from the budget for each variable",
+        ge=4,
+        le=MOST_MEMBERS,
+        tune=(8, 80),
+        log=True,
+    )
+    pa: float | None = sk.param(
+        None,
+        "p_a, the share of the nests that is discovered; by default 0.6, or 0.05 on a lattice",
+        ge=0,
+        le=1,
+        tune=(0, 0.9),
+    )
+    alpha: float | None = sk.param(
+        None,
+        "α, the scale of the Levy flights; by default 0.9, or 0.01 on a lattice",
+        gt=0,
+        tune=(0.003, 2),
+        log=True,
+    )
+    beta: float = sk.param(
+        1.5, "β, the index of the Levy flights; lower has longer tails", ge=0.3, lt=2, tune=(1, 1.9)
+    )
+    mutants: int = sk.param(1, "N_H, the number of worst nests to mutate", ge=1, tune=(1, 6))
+    update_best: bool = sk.param(True, "Mechanism 1: the best nest makes a flight of its own")
+    mate_triad: bool = sk.param(True, "Mechanism 2: best triad mating")
+    exploit_best: bool = sk.param(True, "Mechanism 3: up to three more eggs near the best nest")
+    mutate_worst: bool = sk.param(True, "Mechanism 4: mutation of the worst nests")
+    rho2: int = sk.param(
+        1,
+        "ρ2, the points that each egg becomes, differing in cheap variables only; 1 is one stage",
+        ge=1,
+        le=4096,
+    )
+    printed: bool = sk.param(
+        False, "The form in the paper: turns round the defaults of the five parameters below"
+    )
+    epsilon: Literal["radius", "formula"] | None = sk.param(
+        None, "ε is the in-radius (default), or the printed formula: in-radius / semi-perimeter"
+    )
+    frame: Literal["relative", "origin"] | None = sk.param(
+        None, "Mechanisms 3 and 4 measure from the nests' centre (default) or from the origin"
+    )
+    discovery: Literal["survivor", "own"] | None = sk.param(
+        None, "A discovered nest is rebuilt near a surviving one (default) or near its own place"
+    )
+    step_scaling: bool | None = sk.param(
+        None, "Steps follow the nests' spread and principal axes (default), not the variables'"
+    )
+    restart: bool | None = sk.param(
+        None, "Scatter the nests when they have converged or stalled (default, but for a lattice)"
+    )
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the parameters that may be None come to for one job."""
+
+    population: int
+    discovered: int
+    alpha: float
+    epsilon: str
+    frame: str
+    discovery: str
+    step_scaling: bool
+    restart: bool
+    lattice: bool
+
+
+def settle(p: SwanParams, task: sk.Task) -> Settings:
+    """Fill in the defaults.
+
+    A *lattice* is a discrete space with no long ordered variable, searched with repeat avoidance.
+    Short flights do best there: they land on known points, which become a search of neighbours.
+    """
+    space = task.space
+    if p.rho2 > 1 and not space.cheap.any():
+        raise sk.InputError("swan: rho2 above 1 needs a free variable that is marked cheap=True")
+    unordered = space.periodic | space.categorical | (space.levels == 2)
+    lattice = bool(space.size and unordered.all()) and not task.allow_repeats
+    eggs_per_variable = (task.budget or 1000 * task.dim) / p.rho2 / task.dim
+    population = p.population or min(max(round(math.sqrt(eggs_per_variable)), 8), 40)
+    if lattice:
+        population = p.population or 40
+    pa = (0.05 if lattice else 0.6) if p.pa is None else p.pa
+    return Settings(
+        population=population,
+        discovered=round(pa * population),
+        alpha=p.alpha or (0.01 if lattice else 0.9),
+        epsilon=p.epsilon or ("formula" if p.printed else "radius"),
+        frame=p.frame or ("origin" if p.printed else "relative"),
+        discovery=p.discovery or ("own" if p.printed else "survivor"),
+        step_scaling=not p.printed if p.step_scaling is None else p.step_scaling,
+        restart=not (p.printed or lattice) if p.restart is None else p.restart,
+        lattice=lattice,
+    )
