@@ -1,143 +1,41 @@
 """The peak power of PTS and CS-PTS candidates, computed only where the peak can be.
 
-By the triangle inequality, no sample of a block exceeds the sum of the partitions' envelopes
-there. Blocks are computed from the highest bound down, until the bound is below the peak already
-found. The result is the true peak, from about a tenth of the samples.
+Three passes narrow it down, each with a strict bound, so the result is the true peak:
+
+1. The envelopes leave about a tenth of the blocks.
+2. Those are summed from the one-byte sketch, which leaves one or two.
+3. These are summed in single precision.
+
+The sketch saves no arithmetic. It saves waiting for memory, which is most of the cost when an
+optimiser brings a few candidates for each of hundreds of symbols.
 """
 
 from typing import Any
 
 import numpy as np
 
-from swarmkit_papr._schemes.simd import (
-    LANES,
-    above,
-    add,
-    largest,
-    load,
-    lowest_bit,
-    maximum,
-    mul,
-    mul_add,
-    mul_sub,
-    splat,
-    splat_at,
-    store,
+from swarmkit_papr._schemes.blocks import (
+    add_product,
+    factor,
+    level,
+    list_blocks,
+    locate,
+    power,
+    read,
+    set_term,
+    sum_blocks,
+    sum_envelopes,
+    write,
 )
-from swarmkit_papr._schemes.tables import BLOCK, WORD, Floats, Ints, Tables, inlined, kernel
+from swarmkit_papr._schemes.simd import above, add, largest, maximum, prefetch, splat
+from swarmkit_papr._schemes.tables import BLOCK, Floats, Ints, Tables, inlined, kernel
 
-Block = tuple[Any, Any]  # the real and the imaginary parts of eight samples
 Counts = tuple[int, int]
 
-ROUNDING = np.float32(0.9999)  # a bound may fall this far short through rounding
-_FIRST_TIER = np.float32(0.8)  # of the highest bound; the peak is usually in these blocks
-
-
-@inlined
-def set_term(t: Tables, term: int, symbol: int, partition: int, phase: int, shift: int) -> None:
-    """Make a term of the sum one partition of a symbol, rotated and shifted."""
-    t.row[term] = (symbol * t.partitions + partition) * t.fractions + t.shift_fraction[shift]
-    t.offset[term] = t.shift_blocks[shift]
-    t.weight[2 * term] = t.roots[phase, 0]
-    t.weight[2 * term + 1] = t.roots[phase, 1]
-
-
-@inlined
-def locate(t: Tables, row: int, block: int) -> int:
-    """Return the position in ``t.samples`` of a block, which may have been shifted past the end."""
-    return (row * t.blocks + (block - t.blocks if block >= t.blocks else block)) * BLOCK
-
-
-@inlined
-def read(array: Floats, at: int) -> Block:
-    return load(array, at), load(array, at + LANES)
-
-
-@inlined
-def write(array: Floats, at: int, block: Block) -> None:
-    store(array, at, block[0])
-    store(array, at + LANES, block[1])
-
-
-@inlined
-def factor(weights: Floats, which: int) -> Block:
-    """Return complex number ``which`` of an array of interleaved parts, in every lane."""
-    return splat_at(weights, 2 * which), splat_at(weights, 2 * which + 1)
-
-
-@inlined
-def add_product(total: Block, weight: Block, block: Block) -> Block:
-    """Return ``total + weight * block``."""
-    (real, imag), (cos, sin), (x, y) = total, weight, block
-    return mul_sub(sin, y, mul_add(cos, x, real)), mul_add(sin, x, mul_add(cos, y, imag))
-
-
-@inlined
-def power(block: Block) -> Any:
-    return mul_add(block[0], block[0], mul(block[1], block[1]))
-
-
-@inlined
-def sum_envelopes(t: Tables, terms: int) -> np.float32:
-    """Fill ``t.bound``, and return its highest value."""
-    top = splat(0)
-    for block in range(0, t.blocks, 4 * LANES):
-        a = b = c = d = splat(0)
-        for term in range(terms):
-            at = t.row[term] * t.envelope_size + t.offset[term] + block
-            a, b = add(a, load(t.envelope, at)), add(b, load(t.envelope, at + LANES))
-            c = add(c, load(t.envelope, at + 2 * LANES))
-            d = add(d, load(t.envelope, at + 3 * LANES))
-        store(t.bound, block, a)
-        store(t.bound, block + LANES, b)
-        store(t.bound, block + 2 * LANES, c)
-        store(t.bound, block + 3 * LANES, d)
-        top = maximum(top, maximum(maximum(a, b), maximum(c, d)))
-    for block in range(t.blocks, len(t.bound)):
-        t.bound[block] = 0
-    return np.float32(largest(top))
-
-
-@inlined
-def list_blocks(t: Tables, low: np.float32, high: np.float32) -> int:
-    """Put the blocks with ``low < bound <= high`` in ``t.hot``, and return their number."""
-    count = 0
-    for first in range(0, t.blocks, WORD):
-        bits = 0
-        for lane in range(0, WORD, LANES):
-            bound = load(t.bound, first + lane)
-            bits |= (above(bound, splat(low)) & ~above(bound, splat(high))) << lane
-        while bits:
-            t.hot[count] = first + lowest_bit(bits)
-            count += 1
-            bits &= bits - 1
-    return count
-
-
-@kernel
-def peak_power(t: Tables, terms: int, top: np.float32) -> tuple[np.float32, int]:
-    """Return the sum's peak power and the number of blocks computed, after `sum_envelopes`.
-
-    Term 0 is taken as it is, without its weight.
-    """
-    peak, computed = splat(0), 0
-    low, high = top * _FIRST_TIER, top
-    while low < high:
-        count = list_blocks(t, low, high)
-        # Term by term: short independent steps keep many cache misses in flight at once.
-        row, offset = t.row[0], t.offset[0]
-        for i in range(count):
-            write(t.sums, i * BLOCK, read(t.samples, locate(t, row, t.hot[i] + offset)))
-        for term in range(1, terms):
-            row, offset, weight = t.row[term], t.offset[term], factor(t.weight, term)
-            for i in range(count):
-                block = read(t.samples, locate(t, row, t.hot[i] + offset))
-                write(t.sums, i * BLOCK, add_product(read(t.sums, i * BLOCK), weight, block))
-        for i in range(count):
-            peak = maximum(peak, power(read(t.sums, i * BLOCK)))
-        computed += count
-        low, high = np.sqrt(largest(peak)) * ROUNDING, low
-    return largest(peak), computed
+_TIER = 0.88  # blocks are taken in tiers, each reaching down to this share of the bound before
+_SKETCH_ERROR = np.float32(0.72)  # each term's, in steps: half of one in both parts, and rounding
+_LINE = 64
+_MOST_PREFETCHED = 2**18  # bytes; more would push the current symbol out of the cache
 
 
 @kernel
@@ -163,14 +61,45 @@ def pruned_peaks(t: Tables, symbol: Ints, phase: Ints, shift: Ints, peaks: Float
 
     ``symbol`` and ``peaks`` are (candidates,). ``phase`` and ``shift`` are (candidates, M - 1).
     """
-    computed = 0
+    rows = t.partitions * t.fractions
+    sketch, envelope = rows * t.blocks * BLOCK, rows * t.envelope_size
+    computed = stop = fetched = end = share = 0
     for i in range(len(symbol)):
+        if i == stop:  # while on one symbol, fetch the next, a share with each candidate
+            while stop < len(symbol) and symbol[stop] == symbol[i]:
+                stop += 1
+            if stop < len(symbol) and sketch <= _MOST_PREFETCHED:
+                for at in range(symbol[stop] * envelope, (symbol[stop] + 1) * envelope, _LINE):
+                    prefetch(t.envelope, at)
+                fetched, end = symbol[stop] * sketch, (symbol[stop] + 1) * sketch
+                share = (sketch // _LINE // (stop - i) + 1) * _LINE
+        for at in range(fetched, min(fetched + share, end), _LINE):
+            prefetch(t.sketch, at)
+        fetched += share
         set_term(t, 0, symbol[i], 0, 0, 0)
         for m in range(1, t.partitions):
             set_term(t, m, symbol[i], m, phase[i, m - 1], shift[i, m - 1])
-        peaks[i], count = peak_power(t, t.partitions, sum_envelopes(t, t.partitions))
+        peaks[i], count = _peak(t, t.sketch_step[symbol[i]])
         computed += count
     return computed * (t.partitions - 1), computed
+
+
+@inlined
+def _peak(t: Tables, step: np.float32) -> tuple[np.float32, int]:
+    """Return the sum's peak power, and the number of blocks computed."""
+    error, high = _SKETCH_ERROR * np.float32(t.partitions), sum_envelopes(t, t.partitions)
+    low, listed, rough = int(high * _TIER), 0, np.float32(0)
+    while low < high:
+        start, listed = listed, list_blocks(t, low, high, listed)
+        rough = max(rough, np.sqrt(sum_blocks(t, t.sketch, t.partitions, start, listed)))
+        low, high = max(level((rough - error) * step), int(low * _TIER)), low
+    floor, close = rough - np.float32(2) * error, 0
+    threshold = splat(floor * abs(floor))
+    for i in range(listed):
+        if above(power(read(t.sums, i * BLOCK)), threshold):
+            t.hot[close] = t.hot[i]
+            close += 1
+    return sum_blocks(t, t.samples, t.partitions, 0, close), listed + close
 
 
 @kernel

@@ -11,8 +11,8 @@ from swarmkit_papr._signal.ofdm import sample_count
 MAX_SYMBOL_BYTES = 2**28
 MAX_CODEBOOK_ENTRIES = 2**28
 
-_CACHED_BYTES = 5 * 2**20  # with more than this in a chunk, candidates wait for memory
-_BYTES_PER_BLOCK = 72  # eight complex samples, and their envelope twice
+_CHUNK_BYTES = 2**26
+_BYTES_PER_BLOCK = 82  # eight complex samples, their sketch, and their envelope twice
 
 
 class Layout(NamedTuple):
@@ -55,7 +55,7 @@ def check_size(scheme: Scheme, antennas: int, subcarriers: int) -> None:
 def symbols_per_chunk(scheme: Scheme, antennas: int, subcarriers: int) -> int:
     """Return how many symbols advance together: enough to share the optimiser's overhead."""
     size = symbol_bytes(scheme, antennas, subcarriers)
-    return min(max(_CACHED_BYTES // size, 8), 256, max(MAX_SYMBOL_BYTES // 4 // size, 1))
+    return min(max(_CHUNK_BYTES // size, 1), 256)
 
 
 def free_partitions(scheme: Scheme) -> int:

@@ -11,15 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarmkit_papr._schemes.kernel import (
+from swarmkit_papr._schemes.blocks import (
     add_product,
     factor,
+    level,
     list_blocks,
     locate,
-    peak_power,
     power,
     read,
     set_term,
+    sum_blocks,
     sum_envelopes,
     write,
 )
@@ -36,7 +37,7 @@ from swarmkit_papr._schemes.tables import (
 )
 
 TIE = np.float32(1 - 2e-6)  # a candidate must win by more than rounding: 0.00001 dB
-_TIER = np.float32(0.88)  # each tier of blocks reaches down to this share of the one before
+_TIER = 0.94  # each tier of blocks reaches down to this share of the one before
 
 
 class Screen(NamedTuple):
@@ -99,7 +100,7 @@ def screen(t: Tables, s: Screen, symbol: int, ceiling: float, limit: int) -> tup
             vector = s.phase_vectors[number]
             for j in range(len(s.free)):
                 set_term(t, j + 1, symbol, s.free[j], vector[j], s.shift_vector[j])
-            peak, _ = peak_power(t, terms, top)
+            peak = _peak(t, terms, top, best)
             if peak < best * TIE:
                 best = peak
                 for m in range(t.partitions):
@@ -109,6 +110,16 @@ def screen(t: Tables, s: Screen, symbol: int, ceiling: float, limit: int) -> tup
         if not count_up(s.shift_vector, 0, len(s.free), len(t.shift_blocks)):
             break
     return float(best), screened
+
+
+@inlined
+def _peak(t: Tables, terms: int, top: int, guess: np.float32) -> np.float32:
+    """Return the sum's peak power, which is not far below ``guess``, as a rule."""
+    low, high, peak = min(level(np.sqrt(guess)), top - 1), top, np.float32(0)
+    while low < high:
+        peak = max(peak, sum_blocks(t, t.samples, terms, 0, list_blocks(t, low, high, 0)))
+        low, high = level(np.sqrt(peak)), low
+    return peak
 
 
 @inlined
@@ -132,18 +143,18 @@ def _sum_held(t: Tables, s: Screen, symbol: int) -> None:
 
 
 @inlined
-def _cull(t: Tables, s: Screen, count: int, top: np.float32, ceiling: np.float32) -> bool:
+def _cull(t: Tables, s: Screen, count: int, top: int, ceiling: np.float32) -> bool:
     """Set a bit of ``s.alive`` for each of the first phase vectors that stays under a power.
 
     Returns whether there is any.
     """
-    floor, high = np.sqrt(ceiling), top
+    floor, high = level(np.sqrt(ceiling)), top
     for word in range(len(s.alive)):
         bits = max(0, count - word * WORD)
         s.alive[word] = -1 if bits >= WORD else (1 << bits) - 1
     while high > floor:
-        low = max(floor, high * _TIER)
-        for i in range(list_blocks(t, low, high)):
+        low = max(floor, int(high * _TIER))
+        for i in range(list_blocks(t, low, high, 0)):
             if not _meet(t, s, t.hot[i], ceiling):
                 return False
         high = low

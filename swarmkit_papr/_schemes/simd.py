@@ -1,4 +1,4 @@
-"""A vector of eight single-precision floats for Numba, and the few operations the kernels need.
+"""256-bit vectors for Numba: eight floats or 32 bytes, and the few operations the kernels need.
 
 Numba's own vectoriser gives up on loops whose number of terms is known only at run time. These
 are LLVM's generic vector operations, so they compile for any processor: one register with AVX2,
@@ -14,23 +14,29 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 8
+BYTES = 32
 
-_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
-_FLOATS, _INTS = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
+_INT = ir.IntType(32)
 
 
 class _Vector(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name="swarmkit_papr.float32x8")
+    def __init__(self, floats: bool) -> None:
+        self.floats = floats
+        super().__init__(name=f"swarmkit_papr.{'float32x8' if floats else 'uint8x32'}")
+
+    @property
+    def layout(self) -> Any:
+        element, count = (ir.FloatType(), LANES) if self.floats else (ir.IntType(8), BYTES)
+        return ir.VectorType(element, count)
 
 
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, vector_type: Any) -> None:
-        super().__init__(manager, vector_type, _FLOATS)
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, vector.layout)
 
 
 register_model(_Vector)(_VectorModel)
-_VECTOR = _Vector()
+_FLOATS, _BYTES = _Vector(floats=True), _Vector(floats=False)
 _operation: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
@@ -39,9 +45,20 @@ def _emit(signature: Any, build: Callable[..., Any]) -> Any:
     return signature, lambda context, builder, _, arguments: build(builder, *arguments)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _FLOATS.as_pointer())
+def _emit_at(signature: Any, build: Callable[..., Any]) -> Any:
+    """Like `_emit`, but the leading array and index arrive as one address."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        array, index, *rest = arguments
+        data = context.make_array(signature.args[0])(context, builder, array).data
+        result = build(builder, builder.gep(data, [index]), *rest)
+        return context.get_dummy_value() if signature.return_type == types.void else result
+
+    return signature, generate
+
+
+def _read(builder: Any, address: Any, layout: Any) -> Any:
+    return builder.load(builder.bitcast(address, layout.as_pointer()), align=1)
 
 
 def _call(builder: Any, name: str, *arguments: Any) -> Any:
@@ -49,69 +66,102 @@ def _call(builder: Any, name: str, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
+def _shuffle(builder: Any, vector: Any, source: Callable[[int], int]) -> Any:
+    lanes = [source(lane) for lane in range(vector.type.count)]
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_INT, len(lanes))(lanes))
+
+
 def _spread(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(_FLOATS(ir.Undefined), value, _INT(0))
-    return builder.shuffle_vector(first, first, _INTS([0] * LANES))
+    layout = (_BYTES if isinstance(value.type, ir.IntType) else _FLOATS).layout
+    first = builder.insert_element(layout(ir.Undefined), value, _INT(0))
+    return _shuffle(builder, first, lambda lane: 0)
+
+
+def _greater(builder: Any, a: Any, b: Any) -> Any:
+    compare = builder.icmp_unsigned if a.type.count == BYTES else builder.fcmp_ordered
+    return compare(">", a, b)
 
 
 def _larger(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+    return builder.select(_greater(builder, a, b), a, b)
 
 
 @_operation
 def load(_: Any, array: Any, index: Any) -> Any:
-    """Return ``array[index : index + 8]``."""
+    """Return the vector at ``array[index]``: bytes from uint8, floats from float32 or int8."""
+    vector = _BYTES if array.dtype == types.uint8 else _FLOATS
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
+    def build(builder: Any, address: Any) -> Any:
+        if array.dtype != types.int8:
+            return _read(builder, address, vector.layout)
+        narrow = _read(builder, address, ir.VectorType(ir.IntType(8), LANES))
+        return builder.sitofp(narrow, vector.layout)
 
-    return _VECTOR(array, types.intp), build
+    return _emit_at(vector(array, types.intp), build)
 
 
 @_operation
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    """Set ``array[index : index + 8]``."""
+    """Write a vector at ``array[index]``."""
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
-        return context.get_dummy_value()
+    def build(builder: Any, address: Any, value: Any) -> None:
+        builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=1)
 
-    return types.void(array, types.intp, _VECTOR), build
+    return _emit_at(types.void(array, types.intp, vector), build)
+
+
+@_operation
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start loading the cache line of ``array[index]``, and do not wait for it."""
+
+    def build(builder: Any, address: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_read, into_level_2, as_data = _INT(0), _INT(2), _INT(1)
+        address = builder.bitcast(address, cgutils.voidptr_t)
+        builder.call(function, [address, to_read, into_level_2, as_data])
+
+    return _emit_at(types.void(array, types.intp), build)
 
 
 @_operation
 def splat(_: Any, value: Any) -> Any:
-    """Return a number in every lane."""
-    return _emit(_VECTOR(types.float32), _spread)
+    """Return a float in every lane."""
+    return _emit(_FLOATS(types.float32), _spread)
+
+
+@_operation
+def splat_byte(_: Any, value: Any) -> Any:
+    """Return a byte in every lane."""
+    return _emit(_BYTES(types.uint8), _spread)
 
 
 @_operation
 def splat_at(_: Any, array: Any, index: Any) -> Any:
-    """Return ``array[index]`` in every lane."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
-        return _spread(builder, builder.load(builder.bitcast(address, _FLOAT.as_pointer())))
-
-    return _VECTOR(array, types.intp), build
+    """Return the float ``array[index]`` in every lane."""
+    return _emit_at(_FLOATS(array, types.intp), lambda b, address: _spread(b, b.load(address)))
 
 
 @_operation
 def add(_: Any, a: Any, b: Any) -> Any:
-    """Return ``a + b``."""
-    return _emit(_VECTOR(a, b), lambda builder, a, b: builder.fadd(a, b))
+    """Return ``a + b``. Bytes stop at 255."""
+
+    def build(builder: Any, *ab: Any) -> Any:
+        return builder.fadd(*ab) if a.floats else _call(builder, "llvm.uadd.sat.v32i8", *ab)
+
+    return _emit(a(a, b), build)
 
 
 @_operation
 def mul(_: Any, a: Any, b: Any) -> Any:
     """Return ``a * b``."""
-    return _emit(_VECTOR(a, b), lambda builder, a, b: builder.fmul(a, b))
+    return _emit(_FLOATS(a, b), lambda builder, a, b: builder.fmul(a, b))
 
 
 @_operation
 def mul_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     """Return ``c + a * b``, in one instruction where the processor has it."""
-    return _emit(_VECTOR(a, b, c), lambda builder, *abc: _call(builder, "llvm.fmuladd.v8f32", *abc))
+    return _emit(_FLOATS(a, b, c), lambda builder, *abc: _call(builder, "llvm.fmuladd.v8f32", *abc))
 
 
 @_operation
@@ -121,45 +171,7 @@ def mul_sub(_: Any, a: Any, b: Any, c: Any) -> Any:
     def build(builder: Any, a: Any, b: Any, c: Any) -> Any:
         return _call(builder, "llvm.fmuladd.v8f32", builder.fneg(a), b, c)
 
-    return _emit(_VECTOR(a, b, c), build)
-
-
-@_operation
-def maximum(_: Any, a: Any, b: Any) -> Any:
-    """Return the larger of ``a`` and ``b`` in each lane."""
-    return _emit(_VECTOR(a, b), _larger)
-
-
-@_operation
-def largest(_: Any, vector: Any) -> Any:
-    """Return the largest lane."""
-
-    def build(builder: Any, vector: Any) -> Any:
-        for distance in (4, 2, 1):
-            partners = _INTS([lane ^ distance for lane in range(LANES)])
-            vector = _larger(builder, vector, builder.shuffle_vector(vector, vector, partners))
-        return builder.extract_element(vector, _INT(0))
-
-    return _emit(types.float32(vector), build)
-
-
-@_operation
-def above(_: Any, a: Any, b: Any) -> Any:
-    """Return an integer with bit ``i`` set where ``a[i] > b[i]``."""
-
-    def build(builder: Any, a: Any, b: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(LANES))
-        return builder.zext(bits, ir.IntType(64))
-
-    return _emit(types.int64(a, b), build)
-
-
-@_operation
-def lowest_bit(_: Any, bits: Any) -> Any:
-    """Return the position of the lowest set bit of a non-zero integer."""
-    return _emit(
-        types.int64(types.int64), lambda builder, bits: builder.cttz(bits, ir.IntType(1)(1))
-    )
+    return _emit(_FLOATS(a, b, c), build)
 
 
 @_operation
@@ -167,7 +179,60 @@ def pair_power(_: Any, vector: Any) -> Any:
     """Return the power of four interleaved complex numbers, each in both of its lanes."""
 
     def build(builder: Any, vector: Any) -> Any:
-        squares, partners = builder.fmul(vector, vector), _INTS([i ^ 1 for i in range(LANES)])
-        return builder.fadd(squares, builder.shuffle_vector(squares, squares, partners))
+        squares = builder.fmul(vector, vector)
+        return builder.fadd(squares, _shuffle(builder, squares, lambda lane: lane ^ 1))
 
-    return _emit(_VECTOR(vector), build)
+    return _emit(_FLOATS(vector), build)
+
+
+@_operation
+def unzip(_: Any, a: Any, b: Any) -> Any:
+    """Return the even lanes of two vectors of floats, and the odd ones."""
+    signature = types.UniTuple(_FLOATS, 2)(a, b)
+
+    def build(builder: Any, a: Any, b: Any) -> Any:
+        lanes = [ir.VectorType(_INT, LANES)([*range(odd, 2 * LANES, 2)]) for odd in (0, 1)]
+        return cgutils.pack_array(builder, [builder.shuffle_vector(a, b, some) for some in lanes])
+
+    return _emit(signature, build)
+
+
+@_operation
+def maximum(_: Any, a: Any, b: Any) -> Any:
+    """Return the larger of ``a`` and ``b`` in each lane."""
+    return _emit(a(a, b), _larger)
+
+
+@_operation
+def largest(_: Any, vector: Any) -> Any:
+    """Return the largest lane."""
+
+    def build(builder: Any, value: Any) -> Any:
+        for power in reversed(range(value.type.count.bit_length() - 1)):
+            value = _larger(builder, value, _shuffle(builder, value, (1 << power).__xor__))
+        return builder.extract_element(value, _INT(0))
+
+    return _emit((types.float32 if vector.floats else types.uint8)(vector), build)
+
+
+@_operation
+def above(_: Any, a: Any, b: Any) -> Any:
+    """Return an integer with bit ``i`` set where ``a[i] > b[i]``."""
+
+    def build(builder: Any, a: Any, b: Any) -> Any:
+        bits = builder.bitcast(_greater(builder, a, b), ir.IntType(a.type.count))
+        return builder.zext(bits, ir.IntType(64))
+
+    return _emit(types.int64(a, b), build)
+
+
+@_operation
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """Return the position of an integer's lowest set bit, or 64 if it has none."""
+    return _emit(types.int64(types.int64), lambda b, bits: b.cttz(bits, ir.IntType(1)(0)))
+
+
+@_operation
+def count_bits(_: Any, bits: Any) -> Any:
+    """Return the number of an integer's set bits."""
+    return _emit(types.int64(types.int64), lambda builder, bits: builder.ctpop(bits))

@@ -9,8 +9,9 @@ segment padded with zeros to whole blocks. A cyclic shift is then an offset in b
 not divide N, shifts fall between samples, and a partition has a row for each of the
 D / gcd(N, D) fractions.
 
-A row's *envelope* is the largest magnitude in each block, stored twice over so that a shifted
-envelope is contiguous.
+A row's *envelope* is the largest magnitude in each block, rounded up to a byte in which 255
+means "any", and stored twice over so that a shifted envelope is contiguous. The *sketch* is the
+samples again, rounded to a byte each.
 """
 
 from typing import Any, NamedTuple
@@ -22,14 +23,26 @@ from swarmkit.toolkit import jit
 from swarmkit_papr._schemes.limits import Layout
 from swarmkit_papr._schemes.patterns import partition_of, unit_roots
 from swarmkit_papr._schemes.scheme import Scheme
-from swarmkit_papr._schemes.simd import LANES, largest, load, mul, mul_add
+from swarmkit_papr._schemes.simd import (
+    LANES,
+    largest,
+    load,
+    maximum,
+    mul,
+    mul_add,
+    splat,
+    store,
+    unzip,
+)
 from swarmkit_papr._signal.ofdm import normalised, to_time, tones
 
 BLOCK = 2 * LANES
 WORD = 64  # blocks are compared with a threshold this many at a time
+LEVELS = np.float32(56)  # of the envelope to a magnitude of 1, so that 255 is 13 dB
 
 Floats = NDArray[np.float32]
 Ints = NDArray[np.int64]
+Bytes = NDArray[np.uint8]
 
 _SAMPLES_AT_ONCE = 2**15
 
@@ -42,7 +55,9 @@ class Tables(NamedTuple):
     """Rows, numbered by (symbol, partition, fraction), and the kernels' working space."""
 
     samples: Floats  # (rows * blocks * BLOCK,)
-    envelope: Floats  # (rows * envelope_size,)
+    envelope: Bytes  # (rows * envelope_size,)
+    sketch: NDArray[np.int8]  # like samples
+    sketch_step: Floats  # (symbols,): what 1 in the sketch stands for
     blocks: int
     envelope_size: int
     partitions: int
@@ -54,7 +69,7 @@ class Tables(NamedTuple):
     row: Ints  # (partitions + 1,): the row of each term of the sum being computed,
     offset: Ints  # (partitions + 1,): its shift in blocks,
     weight: Floats  # ((partitions + 1) * 2,): and its phase factor
-    bound: Floats  # (blocks, rounded up to whole words): the sum of the terms' envelopes
+    bound: Bytes  # (blocks, rounded up to whole words): the sum of the terms' envelopes
     hot: Ints  # (blocks,): the blocks worth computing
     sums: Floats  # (blocks * BLOCK,): their samples
 
@@ -64,10 +79,12 @@ def build_tables(grid: NDArray[Any], scheme: Scheme) -> Tables:
     symbols, antennas, subcarriers = grid.shape
     partitions, phases, shifts, _ = scheme.shape
     segments, fractions, blocks = Layout.of(scheme, antennas, subcarriers)
-    per_symbol, padded = partitions * fractions, -(-blocks // WORD) * WORD
+    per_symbol, padded = partitions * fractions, -(-blocks // (2 * WORD)) * 2 * WORD
     tables = Tables(
         samples=_aligned_zeros((symbols + 1) * per_symbol * blocks * BLOCK),
-        envelope=_aligned_zeros((symbols + 1) * per_symbol * (blocks + padded)),
+        envelope=_aligned_zeros((symbols + 1) * per_symbol * (blocks + padded), np.uint8),
+        sketch=_aligned_zeros(symbols * per_symbol * blocks * BLOCK, np.int8),
+        sketch_step=np.zeros(symbols, np.float32),
         blocks=blocks,
         envelope_size=blocks + padded,
         partitions=partitions,
@@ -79,9 +96,9 @@ def build_tables(grid: NDArray[Any], scheme: Scheme) -> Tables:
         row=np.zeros(partitions + 1, np.int64),
         offset=np.zeros(partitions + 1, np.int64),
         weight=np.zeros(2 * (partitions + 1), np.float32),
-        bound=_aligned_zeros(padded),
+        bound=_aligned_zeros(padded, np.uint8),
         sums=_aligned_zeros(max(blocks, partitions + 1) * BLOCK),
-        hot=np.zeros(blocks, np.int64),
+        hot=np.zeros(blocks + 4, np.int64),
     )
     owned = partition_of(scheme, subcarriers) == np.arange(partitions)[:, None]
     ramps = unit_roots(shifts)[np.arange(fractions)[:, None] * tones(subcarriers) % shifts]
@@ -96,29 +113,51 @@ def build_tables(grid: NDArray[Any], scheme: Scheme) -> Tables:
             start * per_symbol,
             parts.reshape(len(some) * per_symbol, antennas, segments, -1),
         )
+        _sketch(tables, start, start + len(some))
     return tables
 
 
-def _aligned_zeros(size: int) -> Floats:
-    values = np.zeros(size + BLOCK, np.float32)
-    start = -values.ctypes.data // 4 % BLOCK
-    return values[start : start + size]
+def _aligned_zeros(size: int, dtype: Any = np.float32) -> NDArray[Any]:
+    """Return an array that starts on a cache line."""
+    length = size * np.dtype(dtype).itemsize
+    memory = np.zeros(length + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][:length].view(dtype)
 
 
 @kernel
 def _pack(t: Tables, first_row: int, signal: Floats) -> None:
     """Fill rows from a (rows, antennas, segments, samples * 2) array of interleaved parts."""
     rows, antennas, segments, length = signal.shape
+    per_segment = t.blocks // segments * BLOCK
+    for at in range(antennas * length, per_segment):
+        t.sums[at] = 0
     for row in range(rows):
         for segment in range(segments):
-            sample = ((first_row + row) * t.blocks + segment * (t.blocks // segments)) * LANES
             for antenna in range(antennas):
-                for n in range(length // 2):
-                    at = np.uint64(2 * sample - (sample & (LANES - 1)))
-                    t.samples[at] = signal[row, antenna, segment, 2 * n]
-                    t.samples[at + np.uint64(LANES)] = signal[row, antenna, segment, 2 * n + 1]
-                    sample += 1
+                source, target = signal[row, antenna, segment], t.sums[antenna * length :]
+                for n in range(length):
+                    target[n] = source[n]
+            first = ((first_row + row) * segments + segment) * per_segment
+            for at in range(0, per_segment, BLOCK):
+                real, imag = unzip(load(t.sums, at), load(t.sums, at + LANES))
+                store(t.samples, first + at, real)
+                store(t.samples, first + at + LANES, imag)
+    for row in range(rows):
         measure_envelope(t, first_row + row)
+
+
+@kernel
+def _sketch(t: Tables, start: int, stop: int) -> None:
+    size = t.partitions * t.fractions * t.blocks * BLOCK
+    for symbol in range(start, stop):
+        samples = t.samples[symbol * size : (symbol + 1) * size]
+        sketch, top = t.sketch[symbol * size : (symbol + 1) * size], splat(1e-12)
+        for at in range(0, size, LANES):
+            top = maximum(top, mul(load(samples, at), load(samples, at)))
+        t.sketch_step[symbol] = np.sqrt(largest(top)) / 127
+        scale = np.float32(1) / t.sketch_step[symbol]
+        for at in range(size):
+            sketch[at] = np.int32(np.rint(samples[at] * scale))
 
 
 @kernel
@@ -127,6 +166,10 @@ def measure_envelope(t: Tables, row: int) -> None:
     for block in range(t.blocks):
         at = (row * t.blocks + block) * BLOCK
         real, imag = load(t.samples, at), load(t.samples, at + LANES)
-        magnitude = np.sqrt(largest(mul_add(real, real, mul(imag, imag))))
-        t.envelope[row * t.envelope_size + block] = magnitude
-        t.envelope[row * t.envelope_size + block + t.blocks] = magnitude
+        t.sums[block] = largest(mul_add(real, real, mul(imag, imag)))
+    envelope = t.envelope[row * t.envelope_size :]
+    for block in range(t.blocks):  # the 0.01 covers the rounding of any sum of rows
+        envelope[block] = min(np.int32(np.sqrt(t.sums[block]) * LEVELS + np.float32(1.01)), 255)
+    again = envelope[t.blocks :]
+    for block in range(t.blocks):
+        again[block] = envelope[block]
