@@ -1,4 +1,4 @@
-"""The array types that pass through the core, and quick tests on small masks."""
+"""The array types that pass through the core, and ways to make a step cheaper."""
 
 from typing import Any
 
@@ -18,3 +18,12 @@ def some(mask: NDArray[Any]) -> bool:
 def every(mask: NDArray[Any]) -> bool:
     """``mask.all()``, likewise."""
     return bool(np.count_nonzero(mask) == mask.size)
+
+
+def keep_freed_memory() -> None:
+    """Spare each step's temporary arrays their page faults.
+
+    glibc hands large freed blocks back to the system until it has seen a larger one freed. This
+    block is never touched, so it costs no memory.
+    """
+    np.empty(16 * 2**20, dtype=np.uint8)

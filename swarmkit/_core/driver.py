@@ -68,6 +68,13 @@ def best_result(loop: Loop) -> Result:
 
 def _evaluate(loop: Loop, step: Step, objective: Objective, pool: Pool[Any, Any]) -> None:
     """Fill in a step. After an error or the deadline, calls already made are still recorded."""
+    if objective.batch and pool.size == 1 and not some(step.done):
+        try:  # the usual case for a cheap objective, where the machinery below would show
+            loop.record(slice(None), objective((step.x, step.run)))
+        except ObjectiveError as error:
+            error.x = objective.space.points(step.x)
+            raise
+        return
     pieces = _pieces(step, objective.batch, pool.size)
     errors: list[Exception] = []
 
@@ -91,8 +98,6 @@ def _evaluate(loop: Loop, step: Step, objective: Objective, pool: Pool[Any, Any]
 
 
 def _pieces(step: Step, batch: bool, workers: int) -> Sequence[slice | Ints]:
-    if batch and workers == 1 and not some(step.done):
-        return [slice(None)]
     todo = np.flatnonzero(~step.done)
     if not batch or not len(todo):
         return [slice(row, row + 1) for row in todo.tolist()]

@@ -65,6 +65,7 @@ class Ledger:
 
     def __init__(self, space: Space, runs: int, maximize: bool, constrained: bool) -> None:
         self._maximize, self._constrained = maximize, constrained
+        self._all_begun = False
         self.active = np.ones(runs, dtype=bool)
         self.stop = np.full(runs, "running", dtype="U12")
         self.nfev = np.zeros(runs, dtype=np.int64)
@@ -97,12 +98,13 @@ class Ledger:
         values = -step.values if self._maximize else step.values
         flat = rank(values, step.violation if self._constrained else None)
         if flat.size == step.wanted.size:
-            scores = flat.reshape(step.wanted.shape).copy()
+            scores = flat.copy().reshape(step.wanted.shape)
         else:
             scores = np.full(step.wanted.shape, np.inf)
             scores[step.wanted] = flat
         counts = np.bincount(step.run, minlength=len(scores))
-        if not every(self.nfev):  # the first point stands until a better one comes, even if NaN
+        if not self._all_begun:  # the first point stands until a better one comes, even if NaN
+            self._all_begun = every(self.nfev + counts)
             new = np.flatnonzero((self.nfev == 0) & (counts > 0))
             self.x[new] = step.x[step.run.searchsorted(new)]
         better = (flat < self.score[step.run]).nonzero()[0]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from swarmkit._core.arrays import Bools, Floats, Ints, every, some
+from swarmkit._core.arrays import Bools, Floats, Ints, every, keep_freed_memory, some
 from swarmkit._core.errors import RunError
 from swarmkit._core.journal import Journal
 from swarmkit._core.ledger import Ledger, Step
@@ -58,6 +58,7 @@ class Loop:
         self._constrained, self._journal, self._keep = constrained, journal, keep_evaluations
         self._deadline = time.monotonic() + (plan.budget.seconds or math.inf)
         self._may_start_over = len(runs) == 1
+        keep_freed_memory()
         self._begin(plan.starts)
 
     def _begin(self, starts: Floats) -> None:
@@ -68,6 +69,7 @@ class Loop:
         self._starts = starts
         self._feedback: Feedback | None = None
         self._unit = np.empty(0)
+        self._proposed = 0  # no run has made more evaluations, which spares most limit checks
         self._rng, search, repeats = search_rng(self._seed, self._runs.start).spawn(3)
         limit = plan.budget.evaluations
         known = space, search, count, limit, space.encode(starts), plan.allow_repeats
@@ -92,8 +94,7 @@ class Loop:
                 self.halt("finished")
                 return None
             with np.errstate(all="ignore"):  # scores may be inf, and flights may overflow
-                proposal = self._proposer.propose(self._feedback, self.ledger.active)
-                self.ledger.halt("finished", self._proposer.finished)
+                proposal = self._proposer.propose(self._feedback)
                 if proposal is None:
                     continue
                 step = self._admit(proposal)
@@ -114,7 +115,8 @@ class Loop:
         wanted = ledger.active[:, None].repeat(unit.shape[1], axis=1)
         if proposal.wanted is not None:
             wanted &= proposal.wanted
-        if limit is not None and some(ledger.nfev > limit - unit.shape[1]):
+        self._proposed += unit.shape[1]
+        if limit is not None and self._proposed > limit:
             wanted &= wanted.cumsum(axis=1) <= (limit - ledger.nfev)[:, None]
         rows = space.decode(unit)
         if len(self._starts) and some(ledger.nfev < len(self._starts)):
@@ -124,9 +126,10 @@ class Loop:
             if some(replaced):
                 np.copyto(unit, space.encode(rows), where=replaced[..., None])
         self._unit = unit
-        x = rows.reshape(-1, len(space))
+        x = rows.reshape(-1, rows.shape[2])
         places = wanted.ravel().nonzero()[0]
-        return Step(x if len(places) == len(x) else x[places], places // wanted.shape[1], wanted)
+        x = x if len(places) == len(x) else x.take(places, axis=0)
+        return Step(x, places // max(wanted.shape[1], 1), wanted)
 
     def _put_starts(self, unit: Floats, rows: Floats, wanted: Bools) -> None:
         number = self.ledger.nfev[:, None] + wanted.cumsum(axis=1) - 1
@@ -177,9 +180,9 @@ class Loop:
         if budget.target is not None:
             target = -budget.target if self.plan.maximize else budget.target
             ledger.halt("target", (ledger.score <= target) & (ledger.violation == 0))
-        if self._archive is not None or not space.dim:
-            ledger.halt("exhausted", ledger.nfev >= min(space.size or 0, 2**62))
-        if budget.evaluations is not None:
+        if (self._archive is not None or not space.dim) and self._proposed >= (space.size or 0):
+            ledger.halt("exhausted", ledger.nfev >= (space.size or 0))
+        if budget.evaluations is not None and self._proposed >= budget.evaluations:
             ledger.halt("evaluations", ledger.nfev >= budget.evaluations)
         if budget.patience is not None and whole_step:
             ledger.halt("patience", ledger.nfev - ledger.improved_at >= budget.patience)

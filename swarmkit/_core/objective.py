@@ -87,6 +87,8 @@ def as_values(returned: Any, count: int) -> Floats | float:
     """Check that the objective gave one real number for each of ``count`` points."""
     if count == 1 and isinstance(returned, float):
         return returned
+    if isinstance(returned, np.ndarray) and returned.shape == (count,) and returned.dtype == float:
+        return returned
     values = _real(returned)
     if values is None or values.size != count or (count > 1 and len(values) != count):
         expected = "one real number" if count == 1 else f"{count} real numbers, one for each point"

@@ -134,8 +134,9 @@ class Problem:
         """Return the moves that lead to a discrete point's neighbours, or None for the default.
 
         A repeated point is replaced by an unseen neighbour of a good one. Each array is one ring
-        of moves, (moves, variables) integers to add to a row, nearest ring first. Periodic,
-        categorical and binary variables wrap round. The default changes one variable.
+        of moves, (moves, variables) integers to add to a row, nearest ring first. Half of the
+        replacements come from the first ring, so keep it to the moves that change the value least.
+        Periodic, categorical and binary variables wrap round. The default changes one variable.
         """
         return None
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from swarmkit._core.arrays import Bools, Floats
+from swarmkit._core.arrays import Floats
 from swarmkit._core.errors import RunError
 from swarmkit._core.optimizer import Optimizer, Proposal, Search, Task
 
@@ -15,22 +15,18 @@ class Together:
     """One generator for all runs."""
 
     def __init__(self, optimizer: Optimizer, task: Task) -> None:
-        self._task, self._search = task, _start(optimizer, task)
-        self.finished = np.zeros(task.runs, dtype=bool)
+        self._ledger, self._search = task._ledger, _start(optimizer, task)
+        self._shape = task.runs, task.dim
 
-    def propose(self, feedback: Feedback | None, active: Bools) -> Proposal | None:
+    def propose(self, feedback: Feedback | None) -> Proposal | None:
         """Pass on the last step's feedback, and return the next proposal if there is one."""
         proposal = _advance(self._search, feedback)
         if proposal is None:
-            self.finished[:] = True
+            self._ledger.halt("finished")
         elif proposal.points.ndim != 3 or proposal.points.shape[::2] != self._shape:
             runs, dim = self._shape
             raise _wrong_shape(proposal, f"(runs, points, dim) = ({runs}, any, {dim})")
         return proposal
-
-    @property
-    def _shape(self) -> tuple[int, int]:
-        return self._task.runs, self._task.dim
 
     def close(self) -> None:
         self._search.close()
@@ -40,21 +36,20 @@ class OneByOne:
     """A generator for each run, with their proposals padded into one array."""
 
     def __init__(self, optimizer: Optimizer, task: Task) -> None:
-        self._dim = task.dim
+        self._dim, self._ledger = task.dim, task._ledger
         self._searches = [
             _start(optimizer, replace(task, rng=rng, runs=1, _which=run))
             for run, rng in enumerate(task.rng.spawn(task.runs))
         ]
         self._last: dict[int, Proposal] = {}
-        self.finished = np.zeros(task.runs, dtype=bool)
 
-    def propose(self, feedback: Feedback | None, active: Bools) -> Proposal | None:
+    def propose(self, feedback: Feedback | None) -> Proposal | None:
         """Pass on the last step's feedback, and return the next proposal if there is one."""
-        proposals = {}
+        proposals, active = {}, self._ledger.active
         for run in np.flatnonzero(active).tolist():
             proposal = _advance(self._searches[run], feedback and self._share(feedback, run))
             if proposal is None:
-                self.finished[run] = True
+                self._ledger.halt("finished", np.arange(len(active)) == run)
             elif proposal.points.ndim not in (1, 2) or proposal.points.shape[-1] != self._dim:
                 raise _wrong_shape(proposal, f"(points, {self._dim}) or ({self._dim},)")
             else:

@@ -89,7 +89,8 @@ class Space:
         clipped elsewhere."""
         if self._any_wraps:
             unit = unit - np.floor(unit) * self._wraps
-        return unit.clip(0.0, 1.0)
+        unit = np.maximum(unit, 0.0)
+        return np.minimum(unit, 1.0, out=unit)
 
     def difference(self, to: Floats, start: Floats) -> Floats:
         """Return ``to - start`` for unit vectors, the short way round where a variable wraps."""
