@@ -68,7 +68,8 @@ def read_channel(
         check_finite(matrices, AXES)
         if not matrices.any():
             raise sk.InputError("the channel is zero everywhere")
-        order, order_words = resolve_order(stored, request, matrices.any(axis=(0, 2, 3)))
+        used = np.asarray(matrices.any(axis=(0, 2, 3)))
+        order, order_words = resolve_order(stored, request, used)
     if order == "fft":
         matrices = np.fft.fftshift(matrices, axes=1)
     name = f"{path.name}, {stored.variable}" if stored.variable else path.name

@@ -62,10 +62,11 @@ def _read(path: Path, request: Request) -> Stored:
         return read_npy(path)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return read_npz(path, request)
-    if start.startswith(b"MATLAB 7.3 MAT-file"):
+    if start[124:] in (b"\x00\x02IM", b"\x02\x00MI"):
         return read_mat73(path, request)
     named = SUFFIXES.get(path.suffix.lower())
-    if start.startswith(b"MATLAB 5.0 MAT-file") or (named == "mat" and 0 in start[:4]):
+    marked = start[124:] in (b"\x00\x01IM", b"\x01\x00MI") or b" MAT-file" in start[:20]
+    if marked or (named == "mat" and 0 in start[:4]):
         return read_mat(path, request)
     for signatures, what in _REFUSED.items():
         if start.startswith(signatures):

@@ -88,7 +88,7 @@ def read_grid(
     """
     path = Path(path)
     request = Request(variable, axes, order, columns)
-    expected: Collection[int] = () if subcarriers is None else (subcarriers,)
+    expected: Collection[int] = () if subcarriers in (None, 1) else (subcarriers,)
     if numerology is not None:
         expected = (numerology.subcarriers, numerology.used.sum(), numerology.data.sum())
     with blaming(path):

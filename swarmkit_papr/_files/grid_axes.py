@@ -39,6 +39,8 @@ def guess_axes(stored: Stored, request: Request, expected: Collection[int]) -> t
     examples = [_example(shape, evidence), names][: 1 + (shape[-1] > FEW)]
     if len(shape) == 3 and not few_antennas and shape[0] <= FEW and examples[0] == names:
         examples[0] = ("antenna", "symbol", "subcarrier")
+    elif examples[0] == names and shape[0] > FEW:
+        examples[0] = names[::-1]
     if paired:
         examples = [(*_example(shape[:-1], evidence[:-1]), IQ), *examples[: len(shape) <= 3]]
     raise ambiguous(stored.shape, request, *examples)
@@ -51,7 +53,7 @@ def _evidence(stored: Stored, axis: int, expected: Collection[int]) -> tuple[boo
     guards = False
     if familiar and math.prod(stored.shape) <= _VALUES_TO_SCAN:
         others = tuple(other for other in range(len(stored.shape)) if other != axis)
-        used = stored.load().any(axis=others)
+        used = np.asarray(stored.load().any(axis=others))
         guards = bool(np.count_nonzero(~used) > 1 and not (used[0] or used[length // 2]))
     return length in expected, guards, familiar
 
@@ -63,13 +65,10 @@ def _last_is_subcarrier(
         return False
     if evidence[0][:2] != evidence[-1][:2]:
         return evidence[-1] > evidence[0]
-    if stored.format == "mat" and ALL_CELLS not in (stored.saved_variable or ""):
-        # MATLAB puts subcarriers first, so only an axis that cannot be them is taken for symbols.
-        return shape[0] <= FEW or (shape[0] < shape[-1] and evidence[-1] > evidence[0])
     if evidence[0] != evidence[-1]:
         return evidence[-1] > evidence[0]
-    if evidence[-1][2]:  # two likely FFT sizes: NumPy's convention decides, unless they are equal
-        return len(shape) == 3 or shape[0] != shape[-1]
+    if evidence[-1][2]:  # two likely counts: NumPy's habit decides, but MATLAB's is the opposite
+        return stored.format != "mat" and (len(shape) == 3 or shape[0] != shape[-1])
     return shape[0] < shape[-1]
 
 

@@ -28,9 +28,12 @@ def read_mat(path: Path, request: Request) -> Stored:
     """Load one array of a MAT file of version 4 to 7."""
     from scipy.io import loadmat, whosmat
 
-    def load(name: str) -> Any:
+    def load(name: str, kind: str) -> Any:
         variables = _guarded(lambda: loadmat(str(path), appendmat=False, variable_names=[name]))
-        return _node(variables[name]).load()
+        node = _node(variables[name])
+        if node.kind != kind:
+            raise sk.InputError(f"{name!r} holds no numeric array")
+        return node.load()
 
     _check_elements(path)
     variables = {}
@@ -38,7 +41,8 @@ def read_mat(path: Path, request: Request) -> Stored:
         if kind == "struct" and np.prod(shape) != 1:
             kind = "cell"
         if not name.startswith("__"):
-            variables[name] = Node(node_kind(kind), tuple(shape), partial(load, name))
+            kind = node_kind(kind)
+            variables[name] = Node(kind, tuple(shape), partial(load, name, kind))
     return stored_mat(choose(variables, request), save_mat)
 
 
@@ -67,8 +71,7 @@ def save_mat(steps: Sequence[str], path: Path, values: NDArray[Any]) -> None:
     """Write a MAT file whose one array lies where `steps` lead."""
     from scipy.io import savemat
 
-    with path.open("wb") as file:
-        savemat(file, _nest(steps, values), long_field_names=True)
+    savemat(str(path), _nest(steps, values), appendmat=False, long_field_names=True)
 
 
 def _nest(steps: Sequence[str], values: NDArray[Any]) -> Any:

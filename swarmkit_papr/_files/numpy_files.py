@@ -96,10 +96,10 @@ def _member(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Node:
 def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype[Any]]:
     """Read a .npy header, and check that the `size` bytes of the file can hold what it says."""
     try:
-        major, _ = npy.read_magic(file)
+        major, minor = npy.read_magic(file)
         read = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
         shape, _, dtype = read(file)
-        if major > 3 or min(shape, default=0) < 0:
+        if not 1 <= major <= 3 or minor or min(shape, default=0) < 0:
             raise ValueError
     except (ValueError, TypeError, SyntaxError, tokenize.TokenError):
         raise sk.InputError("its .npy header is truncated or damaged") from None

@@ -22,7 +22,7 @@ def document(source: Source, outcome: Outcome) -> dict[str, Any]:
     side, measures = outcome.side_info, outcome.measures
     live = ~np.isnan(measures["papr_db"])
     before, after = (_statistics(measures[name][live]) for name in ("papr_before_db", "papr_db"))
-    each = measures | {name: getattr(side, name) for name in Choice._fields}
+    each: dict[str, Any] = measures | {name: getattr(side, name) for name in Choice._fields}
     each |= {name: np.where(live, each[name], None) for name in ("papr_before_db", "papr_db")}
     return {
         **toolkit.header(f"{KIND}-report", outcome.config, side.seed),

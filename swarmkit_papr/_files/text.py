@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,7 +47,7 @@ def read_text(path: Path, request: Request) -> Stored:
     table = np.stack([_value(rows, *columns) for columns in roles.values], axis=1)
     index = [(axis, _parse(rows, at).real) for at, axis in roles.index.items()]
     placed = arrange(index, table.shape, rows.lines)
-    values = np.zeros(placed.shape, dtype=np.complex128)
+    values: NDArray[Any] = np.zeros(placed.shape, dtype=np.complex128)
     np.put(values, placed.where, table)
     realness = None
     if not any(imaginary is not None or _is_complex(rows, at) for at, imaginary in roles.values):

@@ -37,7 +37,7 @@ class Payload:
         start = numbers.start % len(self.streams)
         if start + len(numbers) <= len(self.streams):
             return self.streams[start : start + len(numbers)]
-        return self.streams[np.array(numbers) % len(self.streams)]
+        return self.streams.take(numbers, axis=0, mode="wrap")
 
 
 def random_payload(source: SymbolSource) -> Payload:

@@ -47,12 +47,13 @@ def _distortion(axes: Axes, result: LinkResult) -> None:
     for label, colour in _COLOURS.items():
         side = getattr(result, label)
         for what, curve, line in (
-            ("transmit EVM", side.transmit_evm_curve_db, "-"),
-            ("out of band", side.out_of_band_curve_db, "--"),
+            ("transmit EVM", side.transmit_evm_curve_db, ".-"),
+            ("out of band", side.out_of_band_curve_db, ".--"),
         ):
             real = curve > FLOOR_DB
-            style = {"color": colour, "ls": line, "marker": ".", "label": f"{what}, {label}"}
-            axes.plot(result.backoffs_db[real], curve[real], **style)
+            axes.plot(
+                result.backoffs_db[real], curve[real], line, color=colour, label=f"{what}, {label}"
+            )
     axes.axvline(result.config["backoff_db"], color="0.55", lw=0.8)
     axes.set(
         title=f"Rapp amplifier, p = {result.config['smoothness']:g}",

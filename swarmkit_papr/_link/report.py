@@ -65,7 +65,7 @@ def table(result: LinkResult) -> toolkit.Table:
     """The two signals side by side."""
 
     def column(side: Reception) -> dict[str, str]:
-        cells = {"mean PAPR (dB)": _db(np.nanmean(side.papr_db))}
+        cells = {"mean PAPR (dB)": _db(float(np.nanmean(side.papr_db)))}
         if side.bits:
             cells |= {f"bit errors in {side.bits:,}": f"{side.bit_errors:,}"}
             cells |= {"BER": f"{side.ber:.3g}"}
