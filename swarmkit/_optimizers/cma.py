@@ -6,10 +6,11 @@ from collections import deque
 import numpy as np
 
 import swarmkit as sk
-from swarmkit._core.arrays import Bools, Floats
+from swarmkit._core.arrays import Floats
+from swarmkit._optimizers.categories import Categories
 from swarmkit._optimizers.cma_package import Strategy
 from swarmkit._optimizers.population import MOST_MEMBERS
-from swarmkit._optimizers.stage import Found, Stage, better_of, incumbent, round_up
+from swarmkit._optimizers.stages.base import Found, Stage, better_of, incumbent, round_up
 
 _BEND = 0.05  # how far from a bound the fold starts to curve
 _WIDEST = 0.4
@@ -39,19 +40,25 @@ class Cma(sk.Optimizer):
 
     def search(self, task: sk.Task) -> sk.Search:
         size = self.params.population or usual_population(task.dim)
-        mean = 0.1 + 0.8 * task.rng.random(task.dim)
+        mean = random_start(task)
         if len(task.starts):
             yield task.starts
             mean = incumbent(task).x
         while True:
             yield from evolve(task, mean, self.params.sigma, size)
             task.count("restarts")
-            mean = 0.1 + 0.8 * task.rng.random(task.dim)
+            mean = random_start(task)
             if self.params.growth > 1 and size < _MOST_GROWN:
                 size = round_up(size * self.params.growth, 2)
 
 
+def random_start(task: sk.Task) -> Floats:
+    """A first mean, (dim,), that keeps most of the first generation off the bounds."""
+    return 0.1 + 0.8 * task.rng.random(task.dim)
+
+
 def usual_population(dim: int) -> int:
+    """Hansen's default, made even so that two workers share a generation equally."""
     return round_up(4 + int(3 * math.log(dim)), 2)
 
 
@@ -61,39 +68,65 @@ def evolve(
     sigma: float,
     size: int,
     *,
-    held: Bools | None = None,
     until: float = math.inf,
+    local: bool = False,
 ) -> Stage:
     """Run CMA-ES from ``start`` until it has nothing more to gain, or ``until`` evaluations.
 
-    The variables ``held`` keep their values in ``start``.
+    Categories are equally likely at first, unless the run is ``local`` to ``start``.
     """
-    space, rival = task.space, incumbent(task).score
-    moving = np.flatnonzero(~held) if held is not None else np.arange(task.dim)
-    walled, levels = ~(space.periodic | space.categorical)[moving], space.levels[moving]
-    # A discrete variable keeps enough spread to reach the next value now and then.
-    least = np.where(levels > 0, min(0.2, 0.3 * size / len(moving)) / np.maximum(levels, 1), 0)
-    mean = np.where(walled, _unbend(start[moving]), start[moving])
-    strategy = Strategy(mean, np.maximum(sigma, 1.01 * least), least, _WIDEST, size, task.rng)
-    progress = _Progress(len(moving), size, rival)
+    space, named = task.space, task.space.categorical
+    categories = Categories(space.levels[named], task.rng, start[named] if local else None)
+    gaussian = None if named.all() else _Gaussian(task, start, sigma, size)
+    progress = _Progress(task.dim, size, incumbent(task).score)
     found = Found(start, math.inf)
     while task.used < until:
-        drawn = strategy.ask()
-        folded, facing = _fold(drawn)
-        proposed = np.tile(start, (size, 1))
-        proposed[:, moving] = np.where(walled, _bend(folded), drawn % 1)
+        proposed = np.empty((size, task.dim))
+        proposed[:, named] = categories.draw(size)
+        if gaussian:
+            proposed[:, ~named] = gaussian.draw()
         points, scores = yield proposed
         found = better_of(found, points, scores)
-
-        changed = np.flatnonzero((points != proposed).any(axis=1)).tolist() if space.size else []
-        if changed:
-            given = points[:, moving]
-            around = space.difference(points, proposed)[:, moving]
-            drawn[changed] += np.where(walled, facing * (_unbend(given) - folded), around)[changed]
-        strategy.tell(drawn, scores, changed)
-        if progress.over(scores) or strategy.condition > 1e14 or strategy.spread.max() < 1e-13:
+        categories.learn(points[:, named], scores)
+        if gaussian:
+            gaussian.learn(points[:, ~named], scores)
+        if progress.over(scores) or (gaussian and gaussian.collapsed):
             break
     return found
+
+
+class _Gaussian:
+    """The distribution of the ordered variables. It lives on the real line, folded into [0, 1]."""
+
+    def __init__(self, task: sk.Task, start: Floats, sigma: float, size: int) -> None:
+        ordered = ~task.space.categorical
+        start, levels = start[ordered], task.space.levels[ordered]
+        self._periodic = task.space.periodic[ordered]
+        # An integer keeps enough spread to reach the next value now and then.
+        least = np.where(levels > 0, min(0.2, 0.3 * size / len(start)) / levels.clip(1), 0)
+        mean = np.where(self._periodic, start, _unbend(start))
+        spread = np.maximum(sigma, 1.01 * least)
+        self._strategy = Strategy(mean, spread, least, _WIDEST, size, task.rng)
+
+    @property
+    def collapsed(self) -> bool:
+        return self._strategy.condition > 1e14 or self._strategy.spread.max() < 1e-13
+
+    def draw(self) -> Floats:
+        self._drawn = self._strategy.ask()
+        self._folded, self._facing = _fold(self._drawn)
+        self._proposed = np.where(self._periodic, self._drawn % 1, _bend(self._folded))
+        return self._proposed
+
+    def learn(self, points: Floats, scores: Floats) -> None:
+        """Learn from the points that were evaluated, which for repeats are not the ones drawn."""
+        shift = points - self._proposed
+        changed = np.flatnonzero(shift.any(axis=1)).tolist()
+        if changed:
+            straight = self._facing * (_unbend(points) - self._folded)
+            shift = np.where(self._periodic, shift - np.rint(shift), straight)
+            self._drawn[changed] += shift[changed]
+        self._strategy.tell(self._drawn, scores, changed)
 
 
 class _Progress:
@@ -115,7 +148,7 @@ class _Progress:
         best = min(self._bests)
         width = max(*self._bests, self._medians[-1]) - best
         # Flat, as far as floats can tell; or settling in a hollow above the best one known.
-        if not width > max(1e-13 * abs(best), 0.05 * (best - self._rival)):
+        if not width > max(1e-13 * abs(best), 0.03 * (best - self._rival)):
             return True
         if len(self._medians) < 2 * self._patience:
             return False

@@ -21,21 +21,14 @@ class Exhaustive(sk.Optimizer):
 
     params: Params
     batched = True
+    distinct = True
 
     def default_budget(self, space: sk.Space) -> int:
         return self._size(space)
 
     def search(self, task: sk.Task) -> sk.Search:
-        space, size = task.space, self._size(task.space)
-        tried = np.empty((task.runs, 0), dtype=np.int64)
-        if len(task.starts):
-            starts, _ = yield np.tile(task.starts, (task.runs, 1, 1))
-            tried = _numbers(space, starts)
-        for first in range(0, size, self.params.population):
-            numbers = np.arange(first, min(first + self.params.population, size))
-            wanted = (numbers[:, None] != tried[:, None]).all(axis=2)
-            points = np.broadcast_to(_points(space, numbers), (*wanted.shape, task.dim))
-            yield sk.Proposal(points, wanted)
+        self._size(task.space)
+        yield from count_through(task, self.params.population)
 
     def _size(self, space: sk.Space) -> int:
         if space.size is None:
@@ -53,6 +46,21 @@ class Exhaustive(sk.Optimizer):
                 "use auto, or raise the parameter limit"
             )
         return space.size
+
+
+def count_through(task: sk.Task, population: int) -> sk.Search:
+    """Propose the starting points, then every other point, for one run or for a batch of them."""
+    space, runs = task.space, task.used.shape
+    size = space.size or 0
+    tried = np.empty((*runs, 0), dtype=np.int64)
+    if len(task.starts):
+        starts, _ = yield np.tile(task.starts, (*runs, 1, 1))
+        tried = _numbers(space, starts)
+    for first in range(0, size, population):
+        numbers = np.arange(first, min(first + population, size))
+        wanted = (numbers[:, None] != tried[..., None, :]).all(axis=-1)
+        points = np.broadcast_to(_points(space, numbers), (*wanted.shape, task.dim))
+        yield sk.Proposal(points, wanted)
 
 
 def _strides(space: sk.Space) -> Ints:

@@ -55,7 +55,7 @@ class Pso(sk.Optimizer):
     def _leaders(self, scores: Floats) -> Ints:
         """Whom each particle follows, (runs, particles), or (runs, 1) if all follow the same."""
         if self.params.topology == "global":
-            return scores.argmin(axis=1, keepdims=True)
+            return np.asarray(scores.argmin(axis=1, keepdims=True))
         particles = np.arange(scores.shape[1])
         neighbours = (particles[:, None] + np.arange(-2, 3)) % len(particles)
-        return neighbours[particles, scores[:, neighbours].argmin(axis=2)]
+        return np.asarray(neighbours[particles, scores[:, neighbours].argmin(axis=2)])
