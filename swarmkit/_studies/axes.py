@@ -51,7 +51,7 @@ class Axis:
 
 
 def read_axes(optimizer: Optimizer, vary: Any) -> list[Axis]:
-    """Read what to vary: a dict of ranges by name, a list of names, or None for all with a range."""
+    """Read a dict of ranges by name, a list of names, or None for all that declare a range."""
     declared = optimizer.Params.info()
     if vary is None:
         tunable = {name: info.tuning for name, info in declared.items() if info.tuning}

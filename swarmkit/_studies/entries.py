@@ -41,7 +41,9 @@ class Entry(Generic[_T]):
         made = self.made
         config = {"label": self.label, "name": _name(made), "params": made.params or {}}
         if isinstance(made, Problem):
-            config |= {"space": describe_space(made.space), "maximize": made.maximize}
+            alike = itertools.groupby(jsonable(describe_space(made.space)))
+            space = [variable | {"count": len(list(run))} for variable, run in alike]
+            config |= {"space": space, "maximize": made.maximize}
         return dict(jsonable(config))
 
 

@@ -13,7 +13,7 @@ _MOST_SETTINGS_SHOWN = 10
 _VERDICTS = {
     "better": "Confirmed: it is better than the defaults.",
     "worse": "It is worse than the defaults, so keep the defaults.",
-    "unclear": "Not confirmed: it cannot be told from the defaults, so there is no reason to change.",
+    "unclear": "Not confirmed: it cannot be told from the defaults.",
     "same": "The best setting is the defaults, so there is nothing to confirm.",
     "failed": "Not confirmed: a cell of the confirmation failed.",
 }

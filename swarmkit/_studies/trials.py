@@ -122,7 +122,11 @@ class Field:
         if score == "targets":
             return float(self._targets(trial).mean())
         own = self._losses(trial)
-        return float(np.mean(own < self.losses) + np.mean(own == self.losses) / 2)
+        paired = np.mean(own < self.losses) + np.mean(own == self.losses) / 2
+        # Newcomers that win every pair are still told apart, by their place among all runs.
+        pools = np.sort(np.hstack(list(self.losses)), axis=1)
+        behind = np.mean([pool.searchsorted(row) for pool, row in zip(pools, own, strict=True)])
+        return float(paired - behind / pools.shape[1] / self.losses.size / 2)
 
 
 def changed_runs(trials: Sequence[Trial]) -> Floats:
