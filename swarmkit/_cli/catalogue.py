@@ -50,7 +50,7 @@ def describe(
     for line in ("", *about["description"].splitlines(), ""):
         tk.print_line(line)
     if parameters:
-        rows = [
+        rows: list[tuple[str, ...]] = [
             (key, _text(p["default"]), p["legal"], _range(p["tuning"]), p["meaning"])
             for key, p in parameters.items()
         ]
@@ -89,7 +89,7 @@ def identify(name: str) -> tuple[Kind, Any]:
 
 def _own_optimizers() -> dict[str, tuple[Any, str, str]]:
     """The solvers that belong to one problem, each with its problem and distribution."""
-    own = {}
+    own: dict[str, tuple[Any, str, str]] = {}
     for problem, (entry, *_) in plugins.plugins("problem").items():
         try:
             solvers = getattr(plugins.load("problem", entry), "optimizers", {})

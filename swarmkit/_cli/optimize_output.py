@@ -31,7 +31,7 @@ def report(problem: Problem, runs: Runs, out: Path | None, as_json: bool) -> Non
     from swarmkit._cli.convergence_plot import convergence_figure
 
     tk.write_json(out / "result.json", document)
-    columns = {"run": range(len(runs)), **document["runs"]}
+    columns = {"run": range(len(runs)), **_columns(runs)}
     points = [_values(runs.space.point(x)) for x in runs.x]
     rows = [[*cells, *point] for *cells, point in zip(*columns.values(), points, strict=True)]
     tk.write_csv(out / "runs.csv", [*columns, *runs.space.names], rows)

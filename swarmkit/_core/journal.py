@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from swarmkit._core.arrays import Floats, Ints
 from swarmkit._core.errors import InputError, RunError
@@ -37,7 +37,9 @@ class _Record(BaseModel, ser_json_inf_nan="strings"):
     failed: list[bool] | None = None
     run: list[int] | None = None
 
-    def rows(self) -> list[tuple[int, list[float], float, float, bool]]:
+    def rows(self, width: int) -> list[tuple[int, list[float], float, float, bool]]:
+        if any(len(row) != width for row in self.x):
+            raise ValueError("a point has the wrong length")
         count = len(self.x)
         runs, violation = self.run or [0] * count, self.violation or [0.0] * count
         failed = self.failed or [False] * count
@@ -74,6 +76,7 @@ class Journal:
         content = self._file.read() if self._path.is_file() else b""
         head, self._rows, self._end = _parse(self._path, content)
         self._torn = self._end < len(content)
+        self._open_line = self._end > 0 and content[self._end - 1 : self._end] != b"\n"
         self.seed = resolve_seed(head["seed"] if head and seed is None else seed)
         if head is None:
             self._header = header("journal", config, self.seed)
@@ -130,7 +133,7 @@ class Journal:
         self._write(record.model_dump_json(exclude_none=True))
 
     def _write(self, line: str) -> None:
-        data = line.encode() + b"\n"
+        data = b"\n" * self._open_line + line.encode() + b"\n"
         try:
             if self._torn:
                 self._file.truncate(self._end)
@@ -138,7 +141,7 @@ class Journal:
             written = 0
             while written < len(data):
                 written += self._file.write(data[written:])
-            self._torn = False
+            self._torn = self._open_line = False
             self._end += written
             if time.monotonic() - self._synced > _SECONDS_BETWEEN_SYNCS:
                 os.fsync(self._file.fileno())
@@ -163,33 +166,36 @@ def read_journal(path: str | os.PathLike[str]) -> list[Evaluation]:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if head is None:
         return []
-    space = _stored_space(head["config"]["space"])
+    space = _stored_space(head, path)
     return [Evaluation(space.point(np.array(x)), *outcome) for _, x, *outcome in rows]
 
 
 def _parse(path: Path, content: bytes) -> tuple[dict[str, Any] | None, list[Any], int]:
-    """Return the header, the rows, and where the last whole line ends."""
+    """Return the header, the rows, and where the last whole record ends."""
     *lines, torn = content.split(b"\n")
     if not lines:
         if not (torn.startswith(_START) or _START.startswith(torn)):
             raise InputError(f"{path} is not a swarmkit journal file")
         return None, [], 0
-    head = parse_json(lines[0], path, "journal")
-    rows = []
-    for number, line in enumerate(lines[1:], start=2):
+    written = [(number, line) for number, line in enumerate([*lines, torn], 1) if line.strip()]
+    head = parse_json(written[0][1] if written else b"", path, "journal")
+    width, rows = len(_stored_space(head, path)), []
+    for number, line in written[1:]:
         try:
-            rows += _Record.model_validate_json(line).rows()
-        except (ValidationError, ValueError):
+            rows += _Record.model_validate_json(line).rows(width)
+        except ValueError:
+            if number > len(lines):
+                return head, rows, len(content) - len(torn)
             raise InputError(f"line {number} of the journal {path} is damaged") from None
-    return head, rows, len(content) - len(torn)
+    return head, rows, len(content)
 
 
-def _stored_space(described: list[dict[str, Any]]) -> Space:
+def _stored_space(head: dict[str, Any], path: object) -> Space:
     kinds: dict[str, Any] = {"real": Real, "integer": Integer, "categorical": Categorical}
-    variables = [
-        kinds[entry["kind"]](**{k: v for k, v in entry.items() if k not in ("kind", "name")})
-        for entry in described
-    ]
-    if "name" not in described[0]:
-        return Space(variables)
-    return Space({entry["name"]: v for entry, v in zip(described, variables, strict=True)})
+    try:
+        described = [dict(entry) for entry in head["config"]["space"]]
+        names = [entry.pop("name") for entry in described if "name" in entry]
+        variables = [kinds[entry.pop("kind")](**entry) for entry in described]
+        return Space(dict(zip(names, variables, strict=True)) if names else variables)
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"the space in the header of the journal {path} is damaged") from None

@@ -134,15 +134,10 @@ class Optimizer:
         called once for each run, and yields (points, dim) or (dim,).
     """
 
-    class Params(parameters.Params):
-        """No parameters."""
-
+    Params: ClassVar[Any] = parameters.Params
     params: Any = None
     batched: ClassVar[bool] = False
     name: str = ""  # the registry fills this in
-
-    if TYPE_CHECKING:  # lets a subclass declare its own Params
-        Params: Any  # type: ignore[no-redef]
 
     def __init__(self, /, **params: Any) -> None:
         self.params = self.Params(**params)

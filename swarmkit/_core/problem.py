@@ -57,9 +57,7 @@ class Problem:
         Solvers for this problem alone, by name. They come before registered optimisers.
     """
 
-    class Params(parameters.Params):
-        """No parameters."""
-
+    Params: ClassVar[Any] = parameters.Params
     params: Any = None
     space: Space
     maximize: bool = False
@@ -72,9 +70,6 @@ class Problem:
     chunk: int = 128
     optimizers: ClassVar[Mapping[str, type[Optimizer]]] = {}
     name: str = ""  # the registry fills this in
-
-    if TYPE_CHECKING:  # lets a subclass declare its own Params
-        Params: Any  # type: ignore[no-redef]
 
     def __init__(self, /, **params: Any) -> None:
         self.params = self.Params(**params)

@@ -108,6 +108,14 @@ def test_a_refused_job_does_not_block_its_corrected_form(path):
     assert run(bowl, path).nfev == 200
 
 
+def test_a_journal_that_an_editor_saved_is_whole(path):
+    run(bowl, path, budget=5)
+    path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes().strip().replace(b"\n", b"\r\n\r\n"))
+    spy = Spy()
+    run(spy, path, budget=8)
+    assert (len(spy), len(sk.read_journal(path))) == (3, 8)
+
+
 def test_damage_and_newer_versions_are_named(path):
     run(bowl, path, budget=5)
     lines = path.read_text().splitlines()
