@@ -8,9 +8,9 @@ import numpy as np
 
 import swarmkit as sk
 from swarmkit._optimizers.levy import levy_steps
-from swarmkit._optimizers.population import pick
+from swarmkit._optimizers.swan_discovery import near_survivors, near_themselves
 from swarmkit._optimizers.swan_frame import Frame, Surveyor, users_frame
-from swarmkit._optimizers.swan_nests import Laying, Lookout, Nests
+from swarmkit._optimizers.swan_nests import Laying, Lookout, Nests, at_once, in_turn
 from swarmkit._optimizers.swan_params import SwanParams, settle
 from swarmkit._optimizers.swan_triad import incircle, triad_fitness
 
@@ -50,14 +50,13 @@ class Swan(sk.Optimizer):
             places = own if s.frame == "relative" else users
 
             yield from fly(nests, steps, s.alpha, p.beta, update_best=p.update_best)
-            if p.mate_triad:
-                yield from mate_triad(nests, steps, p.phi, p.nu, s.epsilon)
-            if s.discovered:
-                yield from discover(nests, s.discovered, s.discovery)
-            if p.exploit_best:
-                yield from exploit_best(nests, places)
-            if p.mutate_worst:
-                yield from mutate_worst(nests, places, p.mutants)
+            rest = [
+                mate_triad(nests, steps, p.phi, p.nu, s.epsilon) if p.mate_triad else None,
+                discover(nests, s.discovered, s.discovery) if s.discovered else None,
+                exploit_best(nests, places) if p.exploit_best else None,
+                mutate_worst(nests, places, p.mutants) if p.mutate_worst else None,
+            ]
+            yield from (in_turn if s.in_turn else at_once)(list(filter(None, rest)))
 
 
 def fly(nests: Nests, frame: Frame, alpha: float, beta: float, update_best: bool) -> Laying[None]:
@@ -86,18 +85,10 @@ def mate_triad(nests: Nests, frame: Frame, phi: float, nu: float, epsilon: str) 
 
 
 def discover(nests: Nests, count: int, near: str) -> Laying[None]:
-    """The worst nests are discovered: each meets an egg a step away, as between two other nests."""
-    task, worst, size = nests.task, slice(-count, None), nests.size
-    shape = task.runs, count
-    one = task.rng.integers(size, size=shape)
-    other = (one + task.rng.integers(1, size, size=shape)) % size
-    step = task.space.difference(pick(nests.points, one), pick(nests.points, other))
-    if near == "own":
-        start, length = nests.points[:, worst], task.rng.random(shape)
-    else:
-        start = pick(nests.points, task.rng.integers(max(size - count, 3), size=shape))
-        length = task.rng.uniform(0.55, 1.05, shape)
-    eggs = yield from nests.lay(start + length[..., None] * step)
+    """The worst nests are discovered, and compete with as many new ones."""
+    worst = slice(-count, None)
+    build = near_survivors if near == "survivor" else near_themselves
+    eggs = yield from nests.lay(build(nests, count))
     nests.keep_fittest(worst, eggs)
 
 

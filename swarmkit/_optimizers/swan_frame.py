@@ -61,6 +61,9 @@ class Surveyor:
         self._rng, self._memory = task.rng, 1 - 1 / max(task.dim, 4)
         self._rotate = rotate and 1 < task.dim <= _MOST_ROTATED
         self._difference = task.space.difference
+        if self._rotate:
+            ordered = ~task.space.categorical  # a category has no direction to share with others
+            self._coupled = np.outer(ordered, ordered) | np.eye(task.dim, dtype=bool)
         self._shape: Floats | float = 0.0
 
     def survey(self, best: Floats, offsets: Floats) -> Frame:
@@ -79,7 +82,7 @@ class Surveyor:
     def _remember(self, leaders: Floats) -> None:
         """Average the leaders' covariance over generations, since a few nests show little of it."""
         deviations = leaders - _mean(leaders)
-        scatter = deviations.transpose(0, 2, 1) @ deviations
+        scatter = deviations.transpose(0, 2, 1) @ deviations * self._coupled
         size = np.einsum("rii->r", scatter)[:, None, None] + _LEAST_SPREAD**2
         self._shape = self._memory * self._shape + scatter / size
 

@@ -1,6 +1,7 @@
 """SWAN's population: laying eggs, keeping the fitter, and knowing when to start again."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
+from contextlib import suppress
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -15,8 +16,6 @@ Laying: TypeAlias = Generator[sk.Proposal, tuple[Floats, Floats], _T]
 
 _PATIENCE = 30  # generations
 _RESOLUTION = 1e-12
-_HOPELESS = 30
-_GATHERED = 0.05
 
 
 class Eggs(NamedTuple):
@@ -97,11 +96,33 @@ class Nests:
         self.points, self.scores = fittest(self.points, self.scores, self.size)
 
 
+def in_turn(parts: Sequence[Laying[None]]) -> Laying[None]:
+    """Run parts of a generation one after another."""
+    for part in parts:
+        yield from part
+
+
+def at_once(parts: Sequence[Laying[None]]) -> Laying[None]:
+    """Evaluate together the eggs of parts that lay once each; then let them select in turn."""
+    if not parts:
+        return
+    proposals = [next(part) for part in parts]
+    points = np.concatenate([proposal.points for proposal in proposals], axis=1)
+    wanted, places, start = np.ones(points.shape[:2], dtype=bool), [], 0
+    for proposal in proposals:
+        places.append(slice(start, start := start + proposal.points.shape[1]))
+        if proposal.wanted is not None:
+            wanted[:, places[-1]] = proposal.wanted
+    points, scores = yield sk.Proposal(points, wanted, on_repeat=proposals[0].on_repeat)
+    for part, place in zip(parts, places, strict=True):
+        with suppress(StopIteration):
+            part.send((points[:, place], scores[:, place]))
+
+
 class Lookout:
     """Tells which runs have nothing more to gain from their nests."""
 
     def __init__(self, runs: int) -> None:
-        self._record = np.full(runs, np.inf)
         self._last = np.full(runs, np.inf)
         self._idle = np.zeros(runs, dtype=np.int64)
 
@@ -110,9 +131,7 @@ class Lookout:
         best, widest = scores[:, 0], spread.max(axis=(1, 2))
         gap = scores[:, scores.shape[1] // 2] - best
         self._idle = np.where(best < self._last, 0, self._idle + 1)
-        self._record = np.minimum(self._record, best)
         converged = (gap <= _RESOLUTION * np.abs(best)) | (widest < _RESOLUTION / 10)
-        hopeless = (widest < _GATHERED) & (_HOPELESS * gap < best - self._record)
-        spent: Bools = converged | hopeless | (self._idle > _PATIENCE) | np.isinf(best)
+        spent: Bools = converged | (self._idle > _PATIENCE) | np.isinf(best)
         self._last = np.where(spent, np.inf, best)
         return spent

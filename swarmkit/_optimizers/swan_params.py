@@ -19,7 +19,7 @@ class SwanParams(sk.Params):
     )
     population: int | None = sk.param(
         None,
-        "N, the number of nests; by default 8 to 40, from the budget for each variable",
+        "N, the number of nests; by default 8 to 60, from the budget for each variable",
         ge=4,
         le=MOST_MEMBERS,
         tune=(8, 80),
@@ -54,7 +54,7 @@ class SwanParams(sk.Params):
         le=4096,
     )
     printed: bool = sk.param(
-        False, "The form in the paper: turns round the defaults of the five parameters below"
+        False, "The form in the paper: turns round the defaults of the six parameters below"
     )
     epsilon: Literal["radius", "formula"] | None = sk.param(
         None, "ε is the in-radius (default), or the printed formula: in-radius / semi-perimeter"
@@ -67,6 +67,9 @@ class SwanParams(sk.Params):
     )
     step_scaling: bool | None = sk.param(
         None, "Steps follow the nests' spread and principal axes (default), not the variables'"
+    )
+    in_turn: bool | None = sk.param(
+        None, "Mechanisms 2 to 4 and discovery wait for each other's eggs; by default they do not"
     )
     restart: bool | None = sk.param(
         None, "Scatter the nests when they have converged or stalled (default, but for a lattice)"
@@ -84,6 +87,7 @@ class Settings:
     frame: str
     discovery: str
     step_scaling: bool
+    in_turn: bool
     restart: bool
     lattice: bool
 
@@ -100,9 +104,8 @@ def settle(p: SwanParams, task: sk.Task) -> Settings:
     unordered = space.periodic | space.categorical | (space.levels == 2)
     lattice = bool(space.size and unordered.all()) and not task.allow_repeats
     eggs_per_variable = (task.budget or 1000 * task.dim) / p.rho2 / task.dim
-    population = p.population or min(max(round(math.sqrt(eggs_per_variable)), 8), 40)
-    if lattice:
-        population = p.population or 40
+    suited = eggs_per_variable / 16 if lattice else math.sqrt(eggs_per_variable)
+    population = p.population or min(max(round(suited), 8), 60)
     pa = (0.05 if lattice else 0.6) if p.pa is None else p.pa
     return Settings(
         population=population,
@@ -112,6 +115,7 @@ def settle(p: SwanParams, task: sk.Task) -> Settings:
         frame=p.frame or ("origin" if p.printed else "relative"),
         discovery=p.discovery or ("own" if p.printed else "survivor"),
         step_scaling=not p.printed if p.step_scaling is None else p.step_scaling,
+        in_turn=p.printed if p.in_turn is None else p.in_turn,
         restart=not (p.printed or lattice) if p.restart is None else p.restart,
         lattice=lattice,
     )
