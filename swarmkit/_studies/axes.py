@@ -110,7 +110,8 @@ def sobol_settings(axes: Sequence[Axis], settings: int, seed: int) -> list[Setti
 
 def _axis(optimizer: Optimizer, name: str, given: Any) -> Axis:
     field = optimizer.Params.model_fields[name]
-    adapter: TypeAdapter[Any] = TypeAdapter(Annotated[(field.annotation, *field.metadata, None)])
+    legal: Any = Annotated[(field.annotation, *field.metadata, None)]
+    adapter: TypeAdapter[Any] = TypeAdapter(legal)
 
     def checked(value: Any) -> Any:
         try:

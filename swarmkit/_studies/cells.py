@@ -7,7 +7,7 @@ import numbers
 import sys
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -70,10 +70,10 @@ def problem_seed(seed: int, label: str) -> int:
 
 def whole_number(name: str, value: Any, least: int = 1, most: int = 10**15) -> int:
     """Check a count, which may be written as text or as 1e4."""
-    try:
-        number = float(value) if isinstance(value, str) else value
-    except ValueError:
-        number = None
+    number: Any = value
+    if isinstance(value, str):
+        with suppress(ValueError):
+            number = float(value)
     real = isinstance(number, numbers.Real) and not isinstance(number, bool)
     if not (real and least <= number <= most and number == int(number)):
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")

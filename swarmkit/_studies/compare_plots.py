@@ -27,7 +27,7 @@ def panels(count: int, width: float = 4.0, height: float = 3.1) -> tuple[Figure,
 
 def shared_legend(figure: Figure) -> None:
     """One legend under all the axes."""
-    lines = {}
+    lines: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         lines |= dict(zip(labels, handles, strict=True))
@@ -81,7 +81,7 @@ def _styles(result: Comparison) -> _Styles:
 
 def _draw_bands(axes: Axes, contest: Contest, styles: _Styles) -> None:
     counts, yardstick = checkpoints(contest.budget), contest.yardstick
-    drawn = []
+    drawn: list[float] = []
     for algo, outcome in contest.outcomes.items():
         if algo not in contest.rivals:
             level = contest.errors(algo) if yardstick.known else outcome.fun
@@ -89,17 +89,17 @@ def _draw_bands(axes: Axes, contest: Contest, styles: _Styles) -> None:
             continue
         bands = contest.bands(algo)
         bands = np.where(np.abs(bands) < 1e300, bands, np.nan)
-        if yardstick.known:
-            bands = np.maximum(bands, yardstick.tolerance)
         low, median, high = bands
         axes.step(counts, median, where="post", marker="o" * (len(counts) == 1), **styles[algo])
         axes.fill_between(
             counts, low, high, step="post", alpha=0.18, color=styles[algo]["color"], linewidth=0
         )
         drawn += bands[np.isfinite(bands)].tolist()
-    if drawn and 0 < min(drawn) < max(drawn) / 30:
-        axes.set_yscale("log")
+    if yardstick.known:  # a solved run drops off a logarithmic plot
+        drawn = [error for error in drawn if error > yardstick.tolerance]
+    if drawn and 0 < min(drawn) < max(drawn) / 300:
+        axes.set(ylim=(min(drawn) / 2, max(drawn) * 2), yscale="log")
     axes.set(xscale="log", xlabel="evaluations")
-    axes.set_ylabel("error" if yardstick.known else tk.plot_text(f"best {contest.unit}"))
+    axes.set_ylabel(tk.plot_text(contest.measure))
     axes.set_title(tk.plot_text(f"{contest.problem}, budget {contest.budget:,}"), fontsize=10)
     axes.grid(alpha=0.3)

@@ -1,14 +1,14 @@
 """A comparison as terminal tables."""
 
-import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 from swarmkit import toolkit as tk
 from swarmkit._studies.cells import Row
 from swarmkit._studies.comparison import Comparison
 from swarmkit._studies.contest import Contest
+from swarmkit._studies.printing import print_failures, print_paragraphs, print_wide_table
 
-_MOST_FAILURES_SHOWN = 10
 _Key = tuple[int | None, str | None, str, str]
 
 
@@ -19,36 +19,22 @@ def print_comparison(result: Comparison) -> None:
         tests[row["budget"], row["problem"], row["first"], row["second"]] = row
         tests[row["budget"], row["problem"], row["second"], row["first"]] = row
     for contest in result._contests:
-        tk.print_table(_problem_table(result, contest, tests))
+        print_wide_table(_problem_table(result, contest, tests))
+    tests_of_ranks = []
     for budget in result.config["budgets"]:
         rows = [row for row in result.ranks if row["budget"] == budget]
         if rows and rows[0]["problems"] > 1:
-            tk.print_table(_rank_table(result, rows, tests))
+            print_wide_table(_rank_table(result, rows, tests))
         if rows:
-            print_paragraphs([_friedman(rows[0])])
-            tk.print_line()
+            tests_of_ranks.append(_friedman(rows[0]))
     legend = (
         f"{result.config['runs']} paired runs in each cell, seed {result.seed}. Verdicts carry "
         f'p-values after Holm\'s correction over all {len(result.tests)} tests; "unclear" is not '
         f"significant at {result.config['significance']:g}. Success is an error within the "
         "tolerance; targets is the share reached of 51, from the tolerance to 1e10 times that."
     )
-    print_paragraphs([legend, *result.notes])
+    print_paragraphs([*tests_of_ranks, legend, *result.notes])
     print_failures(result.failures)
-
-
-def print_paragraphs(paragraphs: Iterable[str]) -> None:
-    for paragraph in paragraphs:
-        for line in textwrap.wrap(paragraph, 100, break_long_words=False, break_on_hyphens=False):
-            tk.print_line(line)
-
-
-def print_failures(failures: Sequence[Row]) -> None:
-    for row in failures[:_MOST_FAILURES_SHOWN]:
-        where = f"{row['algo']} on {row['problem']}, budget {row['budget']:,}"
-        tk.print_line(f"FAILED {where}: {row['error']}")
-    if len(failures) > _MOST_FAILURES_SHOWN:
-        tk.print_line(f"... and {len(failures) - _MOST_FAILURES_SHOWN} more failed cells")
 
 
 def _problem_table(result: Comparison, contest: Contest, tests: dict[_Key, Row]) -> tk.Table:
@@ -57,12 +43,12 @@ def _problem_table(result: Comparison, contest: Contest, tests: dict[_Key, Row])
     rows.sort(key=lambda row: row["rank"] or 0)
     verdict_columns, verdicts = _verdicts(result, rows, where, tests)
     prefix, digits = ("error_", 3) if yardstick.known else ("", 5)
-    extra = [] if yardstick.known else ["mean error"]
+    mean = "mean" if yardstick.known else "mean error"
     cells = [
         [
             row["algo"],
             *(f"{row[prefix + name]:.{digits}g}" for name in ("median", "q1", "q3")),
-            *(f"{row['error_mean']:.3g}" for _ in extra),
+            f"{row['error_mean']:.3g}",
             f"{row['success']:.0%}",
             f"{row['targets']:.3f}",
             None if row["rank"] is None else f"{row['rank']:.2f}",
@@ -70,12 +56,12 @@ def _problem_table(result: Comparison, contest: Contest, tests: dict[_Key, Row])
         ]
         for row, verdict in zip(rows, verdicts, strict=True)
     ]
-    what = "error" if yardstick.known else contest.unit
+    what = contest.measure
     direction = ", maximised" if yardstick.sign < 0 and not yardstick.known else ""
     return tk.Table(
-        f"{contest.problem}, {contest.budget:,} evaluations: {what}{direction} "
-        f"(tolerance {yardstick.tolerance:.2g})",
-        ["optimiser", "median", "Q1", "Q3", *extra, "success", "targets", "rank", *verdict_columns],
+        f"{contest.problem}, {contest.budget:,} evaluations: {what}{direction}; "
+        f"tolerance {yardstick.tolerance:.2g}",
+        ["optimiser", "median", "Q1", "Q3", mean, "success", "targets", "rank", *verdict_columns],
         cells,
     )
 
@@ -110,7 +96,9 @@ def _verdicts(
     """Two columns that set each row against the baseline and the best."""
     algos = [row["algo"] for row in rows]
     best = next((row["algo"] for row in rows if row["rank"] is not None), None)
-    against = [algo for algo in dict.fromkeys([result.config["baseline"], best]) if algo in algos]
+    against: list[Any] = [
+        algo for algo in dict.fromkeys([result.config["baseline"], best]) if algo in algos
+    ]
 
     def verdict(algo: str, other: str) -> str | None:
         test = tests.get((*where, algo, other))

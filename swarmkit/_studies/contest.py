@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from swarmkit._core.arrays import Floats, Ints
+from swarmkit._core.problem import Problem
 from swarmkit._studies import statistics
 from swarmkit._studies.cells import Cell, Outcome, Row, checkpoints, problem_seed
 from swarmkit._studies.yardstick import TOLERANCE, Yardstick, feasible_values
@@ -22,6 +23,13 @@ class Contest:
     budget: int
     outcomes: Mapping[str, Outcome]
     yardstick: Yardstick
+
+    @property
+    def measure(self) -> str:
+        """What the quartiles in tables and plots are of."""
+        if not self.yardstick.known:
+            return f"best {self.unit}"
+        return "error" if self.unit == Problem.label else f"error in {self.unit}"
 
     @cached_property
     def losses(self) -> dict[str, Floats]:

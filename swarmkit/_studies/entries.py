@@ -68,7 +68,7 @@ class _Request:
 
     def entry(self, made: _T, member: Mapping[str, Any], asked: Mapping[str, Any]) -> Entry[_T]:
         """One of the entries that it stands for; ``member`` tells it from the others."""
-        shown = member if self.label else {**self.params, **member}
+        shown: Mapping[str, Any] = member if self.label else {**self.params, **member}
         label = ":".join([self.label or _name(made), *(f"{k}={v}" for k, v in shown.items())])
         return Entry(label, made, self.name, asked, not isinstance(self.found, type))
 

@@ -98,7 +98,7 @@ def sign_flip_test(contrasts: Floats, rng: np.random.Generator) -> float:
     settings share their random numbers.
     """
     if contrasts.shape[1] > len(contrasts):  # the same lengths of sums, with fewer columns
-        contrasts = np.linalg.qr(contrasts.T, mode="r").T
+        contrasts = np.asarray(np.linalg.qr(contrasts.T, mode="r")).T
     batches = np.array_split(np.arange(RESAMPLES), 1 + min(len(contrasts) // 200, 1000))
     lengths = [
         ((rng.choice([-1.0, 1.0], (len(batch), len(contrasts))) @ contrasts) ** 2).sum(axis=1)
@@ -143,4 +143,5 @@ def quartiles(values: Floats) -> Floats:
     low, high = ordered[np.floor(place).astype(int)], ordered[np.ceil(place).astype(int)]
     weight = (place % 1).reshape(3, *[1] * (values.ndim - 1))
     with np.errstate(invalid="ignore"):
-        return np.where(low == high, low, (1 - weight) * low + weight * high)
+        between: Floats = np.where(low == high, low, (1 - weight) * low + weight * high)
+    return between

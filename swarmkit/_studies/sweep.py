@@ -109,7 +109,7 @@ def sweep(
     if (total := count * len(tasks) * runs) > _MOST_RUNS:
         raise InputError(f"a sweep makes at most {_MOST_RUNS:,} runs in all, not {total:,}")
     budgets = [budget or task.made.default_budget or _BUDGET for task in tasks]
-    config = {
+    config: dict[str, Any] = {
         "algo": entry.config,
         "vary": [axis.config for axis in axes],
         "design": chosen,
@@ -131,7 +131,7 @@ def sweep(
         planned = grid or ranges.sobol_settings(axes, opening, runner.seed)
         standard = {axis.name: getattr(entry.made.params, axis.name) for axis in axes}
         *designed, defaults = bench.run([*planned, standard])
-        tuned, notes = [], list[str]()
+        tuned, notes = list[Trial](), list[str]()
         if steering is not None:
             pilot = Field.of(designed, bench, tolerance)
             tuned, notes = _tune(bench, axes, pilot, steering, count - opening, score)

@@ -57,10 +57,10 @@ def _configuration(result: Sweep) -> str:
     provenance = {"seed": head.pop("seed"), "confirmation": result.confirmation["verdict"]}
     provenance["sweep"] = tk.json_text(head.pop("config"), indent=None)
     alone = len(result.config["problems"]) == 1
-    options = {"algo": _address(algo), "problem": problem.name or None}
+    options: dict[str, Any] = {"algo": _address(algo), "problem": problem.name or None}
     if len(set(result._budgets)) == 1:
-        options["budget"] = result._budgets[0]  # type: ignore[assignment]
-    options |= {k: result.config[k] for k in ["allow_repeats"] if result.config[k]}
+        options["budget"] = result._budgets[0]
+    options["allow_repeats"] = result.config["allow_repeats"] or None
     params = algo.made.params
     fixed = {
         k: getattr(params, k) for k in type(params).model_fields if k in params.model_fields_set

@@ -158,7 +158,7 @@ def _draw_strip(
     labels = [tk.plot_text(problem.label) for problem in result._problems]
     if len(labels) > 1:
         image, labels = np.vstack([image.mean(axis=0), image]), ["all problems", *labels]
-    axes.imshow(image, aspect="auto", norm=colours.norm, cmap=colours.cmap)
+    axes.imshow(colours.to_rgba(image), aspect="auto")
     _mark(axes, rows, scale.places, lambda chosen: [0] * len(chosen))
     scale.label(axes, "x")
     axes.set_yticks(range(len(labels)), labels, fontsize=9)

@@ -6,7 +6,7 @@ from typing import Any
 
 from swarmkit import toolkit as tk
 from swarmkit._studies.cells import Row
-from swarmkit._studies.compare_text import print_failures, print_paragraphs
+from swarmkit._studies.printing import print_failures, print_paragraphs, print_wide_table
 from swarmkit._studies.sweep_result import Sweep
 
 _MOST_SETTINGS_SHOWN = 10
@@ -33,8 +33,8 @@ def print_sweep(result: Sweep) -> None:
         ]
     )
     tk.print_line()
-    tk.print_table(_settings_table(result))
-    tk.print_table(_parameters_table(result))
+    print_wide_table(_settings_table(result))
+    print_wide_table(_parameters_table(result))
     print_paragraphs([*_findings(result), confirmation_text(result), *result.notes])
     print_failures(result.failures)
 

@@ -151,20 +151,8 @@ def test_the_command_writes_a_configuration_that_optimize_accepts(cli, tmp_path)
         'algo = "swan"\nproblem = ["ackley"]\nbudget = 150\nruns = 3\n'
         '[param]\nphi = "0.1:0.5:2"\nmate_triad = [true, false]\n[problem_params]\ndim = 3\n'
     )
-    outcome = cli(
-        *[
-            "sweep",
-            "--config",
-            "study.toml",
-            "-a",
-            "population=9",
-            "--workers",
-            "1",
-            "--out",
-            "s",
-            "--json",
-        ]
-    )
+    options = ["-a", "population=9", "--workers", 1, "--out", "s", "--json"]
+    outcome = cli("sweep", "--config", "study.toml", *options)
     assert outcome.code == 0
     document = json.loads(outcome.out)
     stored = tomllib.loads((tmp_path / "s/best.toml").read_text())

@@ -1,0 +1,44 @@
+"""What the reports of both studies print in the same way."""
+
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+
+from swarmkit import toolkit as tk
+from swarmkit._studies.cells import Row
+
+_MOST_FAILURES_SHOWN = 10
+_PADDING = 3
+_LINE = 100
+
+
+def print_wide_table(table: tk.Table) -> None:
+    """Print a table of text. On a narrow terminal it goes in parts, so that no number is folded."""
+    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else 2 * _LINE
+    columns = zip(table.columns, *table.rows, strict=True)
+    widths = [_PADDING + max(len(cell or "-") for cell in column) for column in columns]
+    parts = [[0]]
+    for number, width in enumerate(widths[1:], 1):
+        if len(parts[-1]) > 1 and sum(widths[shown] for shown in parts[-1]) + width > room + 1:
+            parts.append([0])
+        parts[-1].append(number)
+    for part in parts:
+        names, *rows = ([row[shown] for shown in part] for row in (table.columns, *table.rows))
+        tk.print_table(tk.Table(table.title if part is parts[0] else "", names, rows))
+
+
+def print_paragraphs(paragraphs: Iterable[str]) -> None:
+    """Print sentences, wrapped if they go to a terminal."""
+    width = min(shutil.get_terminal_size().columns, _LINE) if sys.stdout.isatty() else sys.maxsize
+    for paragraph in paragraphs:
+        for line in textwrap.wrap(paragraph, width, break_long_words=False, break_on_hyphens=False):
+            tk.print_line(line)
+
+
+def print_failures(failures: Sequence[Row]) -> None:
+    for row in failures[:_MOST_FAILURES_SHOWN]:
+        where = f"{row['algo']} on {row['problem']}, budget {row['budget']:,}"
+        tk.print_line(f"FAILED {where}: {row['error']}")
+    if len(failures) > _MOST_FAILURES_SHOWN:
+        tk.print_line(f"... and {len(failures) - _MOST_FAILURES_SHOWN} more failed cells")
