@@ -156,6 +156,8 @@ def reduce(
 
     whole = _untouched(settings, symbols.shape, _complex_type(given))
     size = symbols_per_chunk(settings, antennas, subcarriers)
+    if job.prunes:  # these take a symbol at a time, and gain from finding it still in the cache
+        size = -(-size // 8)
     chunks = {str(start): (start, symbols[start : start + size]) for start in range(0, count, size)}
     work = partial(_reduce_chunk, job, bool(allow_repeats), seed)
     done, ran = 0, set()
@@ -222,6 +224,10 @@ class Job:
     optimizer: sk.Optimizer
     budget: sk.EvaluationBudget
 
+    @property
+    def prunes(self) -> bool:
+        return isinstance(self.optimizer, Exact | Auto)
+
 
 def check_job(
     scheme: Scheme,
@@ -264,7 +270,7 @@ def _reduce_chunk(
         algo=job.optimizer,
         budget=job.budget,
         seed=seed,
-        allow_repeats=allow_repeats or isinstance(job.optimizer, Exact | Auto),  # no archive needed
+        allow_repeats=allow_repeats or job.prunes,  # which have no use for the archive
     )
     choice = to_choice(scheme, runs.x)
     sent = problem.grid * rotation(scheme, grid.shape[-1], choice)[:, None]

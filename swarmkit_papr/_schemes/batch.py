@@ -25,8 +25,8 @@ class SymbolBatch(sk.Problem):
     default_budget = 4320
     optimizers: ClassVar[Mapping[str, type[sk.Optimizer]]] = {"exact": Exact, "auto": Auto}
 
-    def __init__(self, scheme: Scheme, grid: NDArray[Any]) -> None:
-        self._set_up(scheme, *grid.shape[1:], prune=True)
+    def __init__(self, scheme: Scheme, grid: NDArray[Any], *, prune: bool = True) -> None:
+        self._set_up(scheme, *grid.shape[1:], prune=prune)
         self.grid = grid
 
     def _set_up(self, scheme: Scheme, *shape: int, prune: bool) -> None:

@@ -124,9 +124,10 @@ def list_blocks(t: Tables, low: int, high: int, count: int) -> int:
 
 @inlined
 def sum_blocks(t: Tables, samples: Any, terms: int, start: int, stop: int) -> np.float32:
-    """Form the sum in the blocks ``t.hot[start:stop]``, in ``t.sums``; return its peak power.
+    """Return the sum's peak power in the blocks ``t.hot[start:stop]``.
 
-    It goes term by term: short independent steps keep many cache misses in flight at once.
+    Each block's powers are left at the start of its place in ``t.sums``. The work goes term by
+    term: short independent steps keep many cache misses in flight at once.
     """
     listed = range(max(start, 0), stop)  # tells the compiler that no index wraps round
     row, offset = t.row[0], t.offset[0]
@@ -139,5 +140,7 @@ def sum_blocks(t: Tables, samples: Any, terms: int, start: int, stop: int) -> np
             write(t.sums, i * BLOCK, add_product(read(t.sums, i * BLOCK), weight, block))
     peak = splat(0)
     for i in listed:
-        peak = maximum(peak, power(read(t.sums, i * BLOCK)))
+        powers = power(read(t.sums, i * BLOCK))
+        store(t.sums, i * BLOCK, powers)
+        peak = maximum(peak, powers)
     return np.float32(largest(peak))

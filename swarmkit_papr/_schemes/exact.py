@@ -34,7 +34,7 @@ def _advance(t: Tables, s: Screen, symbol: int, best: float) -> tuple[float, boo
     outer, phases, shifts = t.partitions - len(s.free), len(t.roots), len(t.shift_blocks)
     done = 0
     while done < _CANDIDATES_PER_CALL:
-        best, screened = screen(t, s, symbol, best, np.int64(_ALL))
+        best, screened = screen(t, s, symbol, best, np.int64(_ALL), np.bool_(False))
         done += screened
         if not (count_up(s.held[0], 1, outer, phases) or count_up(s.held[1], 1, outer, shifts)):
             return best, False

@@ -27,7 +27,7 @@ from swarmkit_papr._schemes.blocks import (
     sum_envelopes,
     write,
 )
-from swarmkit_papr._schemes.simd import above, add, largest, maximum, prefetch, splat
+from swarmkit_papr._schemes.simd import above, add, largest, load, maximum, prefetch, splat
 from swarmkit_papr._schemes.tables import BLOCK, Floats, Ints, Tables, inlined, kernel
 
 Counts = tuple[int, int]
@@ -96,7 +96,7 @@ def _peak(t: Tables, step: np.float32) -> tuple[np.float32, int]:
     floor, close = rough - np.float32(2) * error, 0
     threshold = splat(floor * abs(floor))
     for i in range(listed):
-        if above(power(read(t.sums, i * BLOCK)), threshold):
+        if above(load(t.sums, i * BLOCK), threshold):
             t.hot[close] = t.hot[i]
             close += 1
     return sum_blocks(t, t.samples, t.partitions, 0, close), listed + close

@@ -77,11 +77,13 @@ def count_up(digits: Ints, first: int, stop: int, base: int) -> bool:
 
 
 @kernel
-def screen(t: Tables, s: Screen, symbol: int, ceiling: float, limit: int) -> tuple[float, int]:
+def screen(
+    t: Tables, s: Screen, symbol: int, ceiling: float, limit: int, must_move: bool
+) -> tuple[float, int]:
     """Look at up to ``limit`` candidates for the lowest peak below ``ceiling``.
 
     Returns that peak, with its candidate in ``s.found``, or else ``ceiling``; and the number of
-    candidates looked at.
+    candidates looked at. With ``must_move``, ``s.held`` itself cannot win.
     """
     _sum_held(t, s, symbol)
     terms, best, screened = len(s.free) + 1, np.float32(ceiling), 0
@@ -97,16 +99,19 @@ def screen(t: Tables, s: Screen, symbol: int, ceiling: float, limit: int) -> tup
         for number in range(count if _cull(t, s, count, top, best * TIE) else 0):
             if not s.alive[number // WORD] >> number % WORD & 1:
                 continue
-            vector = s.phase_vectors[number]
-            for j in range(len(s.free)):
-                set_term(t, j + 1, symbol, s.free[j], vector[j], s.shift_vector[j])
+            vector, stays = s.phase_vectors[number], must_move
+            for j, m in enumerate(s.free):
+                set_term(t, j + 1, symbol, m, vector[j], s.shift_vector[j])
+                stays &= vector[j] == s.held[0, m] and s.shift_vector[j] == s.held[1, m]
+            if stays:
+                continue
             peak = _peak(t, terms, top, best)
             if peak < best * TIE:
                 best = peak
                 for m in range(t.partitions):
                     s.found[0, m], s.found[1, m] = s.held[0, m], s.held[1, m]
-                for j in range(len(s.free)):
-                    s.found[0, s.free[j]], s.found[1, s.free[j]] = vector[j], s.shift_vector[j]
+                for j, m in enumerate(s.free):
+                    s.found[0, m], s.found[1, m] = vector[j], s.shift_vector[j]
         if not count_up(s.shift_vector, 0, len(s.free), len(t.shift_blocks)):
             break
     return float(best), screened
