@@ -5,6 +5,7 @@ for the objective. No optimiser state is stored.
 """
 
 import os
+import re
 import sys
 import time
 from collections import defaultdict, deque
@@ -172,7 +173,7 @@ def read_journal(path: str | os.PathLike[str]) -> list[Evaluation]:
 
 def _parse(path: Path, content: bytes) -> tuple[dict[str, Any] | None, list[Any], int]:
     """Return the header, the rows, and where the last whole record ends."""
-    *lines, torn = content.split(b"\n")
+    *lines, torn = re.split(rb"\r\n|\r|\n", content)
     if not lines:
         if not (torn.startswith(_START) or _START.startswith(torn)):
             raise InputError(f"{path} is not a swarmkit journal file")

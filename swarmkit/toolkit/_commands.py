@@ -91,9 +91,9 @@ def print_json(document: Any) -> None:
 def stdout_for_json_only() -> Iterator[None]:
     """Send all output but `print_json`'s to standard error, also that of workers and C code."""
     with ExitStack() as stack:
-        stream = sys.stdout
+        stream: TextIO = sys.stdout
+        stream.flush()
         if stream is sys.__stdout__:
-            stream.flush()
             stream = stack.enter_context(os.fdopen(os.dup(1), "w", encoding="utf-8"))
             stack.callback(os.dup2, stream.fileno(), 1)
             os.dup2(2, 1)
