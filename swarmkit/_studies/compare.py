@@ -14,7 +14,7 @@ from swarmkit._core.plan import default_budget
 from swarmkit._core.problem import Problem
 from swarmkit._studies.cells import Cell, Progress, open_runner, whole_number
 from swarmkit._studies.comparison import Comparison, analyse
-from swarmkit._studies.entries import Entry, optimizer_entries, problem_entries
+from swarmkit._studies.entries import Entry, applicable, optimizer_entries, problem_entries
 from swarmkit._studies.yardstick import check_levels
 from swarmkit.toolkit._records import StrPath
 
@@ -92,13 +92,14 @@ def compare(
         "allow_repeats": bool(allow_repeats),
         "on_error": on_error,
     }
-    grid = list(itertools.product(budgets, tasks, entries))
+    meets = {entry: applicable(entry, tasks) for entry in entries}
+    grid = [(b, t, e) for b, t, e in itertools.product(budgets, tasks, entries) if t in meets[e]]
     cells = [
         Cell(task, entry, limit or default_budget(task.made, Optimizer()), range(runs))
         for limit, task, entry in grid
     ]
     with open_runner("compare", config, seed, out, workers, progress) as runner:
-        runner.expected = total
+        runner.expected = len(cells) * runs
         outcomes = runner.run(cells)
     finished = [
         (limit, cell, outcome)

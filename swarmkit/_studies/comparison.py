@@ -89,7 +89,9 @@ def analyse(
             tests += _pooled_tests(budget, algos, losses.reshape(len(algos), -1))
         failed = {row["algo"]: None for row in failures if row["algo"] not in algos}
         if left_out := [*(c.problem for c in group if c not in complete), *failed]:
-            notes.append(f"The overall ranks leave out {', '.join(left_out)}, where cells failed.")
+            notes.append(
+                f"The overall ranks leave out {', '.join(left_out)}, where cells are missing."
+            )
     for row, adjusted in zip(tests, statistics.holm([row["p"] for row in tests]), strict=True):
         better = row["first"] if row["effect"] > 0 else row["second"]
         row |= {"p_holm": float(adjusted)}

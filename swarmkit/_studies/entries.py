@@ -21,7 +21,7 @@ _MOST_ENTRIES = 1000
 _T = TypeVar("_T", Problem, Optimizer)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Entry(Generic[_T]):
     """A problem or optimiser of a study.
 
@@ -111,6 +111,12 @@ def optimizer_entries(
             made = get_optimizer(request.what, given | member, problem=owner)
             entries.append(request.entry(made, member, given | member))
     return _distinct(entries)
+
+
+def applicable(algo: Entry[Optimizer], problems: Sequence[Entry[Problem]]) -> list[Entry[Problem]]:
+    """The problems that an optimiser can meet: its owners, if it is a problem's own solver."""
+    owners = [entry for entry in problems if type(algo.made) in entry.made.optimizers.values()]
+    return owners or list(problems)
 
 
 def with_params(optimizer: Optimizer, changes: Mapping[str, Any]) -> Optimizer:

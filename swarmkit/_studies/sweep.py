@@ -13,7 +13,7 @@ from swarmkit._core.variables import Categorical
 from swarmkit._studies import axes as ranges
 from swarmkit._studies.axes import Axis
 from swarmkit._studies.cells import Progress, open_runner, whole_number
-from swarmkit._studies.entries import Entry, optimizer_entries, problem_entries
+from swarmkit._studies.entries import Entry, applicable, optimizer_entries, problem_entries
 from swarmkit._studies.sweep_analysis import Evidence, conclude
 from swarmkit._studies.sweep_result import Sweep
 from swarmkit._studies.trials import Bench, Field, Trial
@@ -93,6 +93,8 @@ def sweep(
     budget = None if budget is None else whole_number("the budget", budget)
     tasks = problem_entries(problems, problem_params, shifted)
     entry = _only(optimizer_entries(algo, params, tasks), "a sweep takes one optimiser")
+    if foreign := [task.label for task in tasks if task not in applicable(entry, tasks)]:
+        raise InputError(f"{entry.label} is another problem's own solver, not one for {foreign[0]}")
     axes = ranges.read_axes(entry.made, vary)
     if entry.ready_made and type(entry.made).__init__ is not Optimizer.__init__:
         raise InputError(f"{entry.label} has its own __init__, so sweep its class, not an object")

@@ -157,7 +157,7 @@ def test_benchmarks_are_shifted_unless_told_otherwise(shifted):
 
 def test_exact_is_a_reference_on_papr_and_not_a_rival():
     size = {"subcarriers": 32, "tx": 1, "rx": 1, "partitions": 3}
-    result = compare("papr", "exact,ga,random", problem_params=size, budget=40, runs=8)
+    result = compare("sphere,papr", "exact,ga,random", problem_params=size, budget=40, runs=8)
     rows = by_algo(result.summary)
     assert (rows["exact"]["success"], rows["exact"]["rank"], rows["exact"]["nfev"]) == (
         1,
@@ -165,6 +165,7 @@ def test_exact_is_a_reference_on_papr_and_not_a_rival():
         1024,
     )
     assert rows["random"]["error_mean"] > 0
+    assert (len(result.summary), result.failures) == (5, [])
     assert {row["algo"] for row in result.ranks} == {"ga", "random"}
     assert any("more than the budget" in note for note in result.notes)
 
