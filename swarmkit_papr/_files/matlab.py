@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import struct
 import warnings
-import zlib
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -14,35 +12,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 import swarmkit as sk
-from swarmkit_papr._files.stored import MAX_VALUES, Request, Stored
+from swarmkit_papr._files.matlab_elements import check_element, list_elements
+from swarmkit_papr._files.stored import Request, Stored
 from swarmkit_papr._files.variables import ALL_CELLS, Choice, Node, choose, join_steps
 
 NUMERIC_CLASSES = {"double", "single"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
-_HEADER_BYTES = 128
-_COMPRESSED = 15
 
 
 def read_mat(path: Path, request: Request) -> Stored:
     """Load one array of a MAT file of version 4 to 7."""
     from scipy.io import loadmat, whosmat
 
-    def load(name: str, kind: str) -> Any:
+    def load(name: str, kind: str, number: int) -> Any:
+        if elements:
+            check_element(path, elements[number], name)
         variables = _guarded(lambda: loadmat(str(path), appendmat=False, variable_names=[name]))
         node = _node(variables[name])
         if node.kind != kind:
             raise sk.InputError(f"{name!r} holds no numeric array")
         return node.load()
 
-    _check_elements(path)
-    variables = {}
-    for name, shape, kind in _guarded(lambda: whosmat(str(path), appendmat=False)):
+    elements, variables = list_elements(path), {}
+    listing = _guarded(lambda: whosmat(str(path), appendmat=False))
+    for number, (name, shape, kind) in enumerate(listing):
         if kind == "struct" and np.prod(shape) != 1:
             kind = "cell"
         if not name.startswith("__"):
             kind = node_kind(kind)
-            variables[name] = Node(kind, tuple(shape), partial(load, name, kind))
+            variables[name] = Node(kind, tuple(shape), partial(load, name, kind, number))
     return stored_mat(choose(variables, request), save_mat)
 
 
@@ -107,30 +106,3 @@ def _guarded(read: Callable[[], Any]) -> Any:
             return read()
     except Exception as error:  # SciPy raises a dozen types on a damaged file
         raise sk.InputError(f"a truncated or damaged MAT file ({error})") from None
-
-
-def _check_elements(path: Path) -> None:
-    """Check each variable's length, which SciPy does not tell for cells and structs."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        header = file.read(_HEADER_BYTES)
-        if 0 in header[:4]:  # version 4 has neither a header nor containers
-            return
-        if len(header) < _HEADER_BYTES:
-            raise sk.InputError("truncated: it ends inside its MAT header")
-        tag = struct.Struct("<II" if header.endswith(b"IM") else ">II")
-        while start := file.read(tag.size):
-            kind, length = tag.unpack(start.ljust(tag.size, b"\xff"))
-            end = file.tell() + length
-            if end > size:
-                raise sk.InputError(f"truncated: a variable runs past its {size:,} bytes")
-            if kind == _COMPRESSED:
-                length = _guarded(
-                    lambda: tag.unpack(zlib.decompressobj().decompress(file.read(4096), 8))[1]
-                )
-            if length > 16 * MAX_VALUES + 4096:
-                raise sk.InputError(
-                    f"a variable in it takes {length:,} bytes, past the limit of "
-                    f"{16 * MAX_VALUES:,}; a grid saved as .npy is read in chunks"
-                )
-            file.seek(end)

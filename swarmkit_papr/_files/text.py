@@ -83,7 +83,10 @@ def _roles(rows: Rows, request: Request) -> _Roles:
         for at, axis in enumerate(named)
         if axis and named.count(axis) == 1 and not _is_complex(rows, at)
     }
-    if width > 1 and 0 not in index and is_index([row[0] for row in rows.cells]):
+    # A first column that counts up is still a value if the header or the user pairs it.
+    paired = 0 in real + imaginary and len(real) == len(imaginary)
+    paired |= request.columns in ("pairs", "halves") and (width - len(index)) % 2 == 0
+    if width > 1 and 0 not in index and not paired and is_index([row[0] for row in rows.cells]):
         unnamed = rows.header is not None and not header[0]
         if unnamed or (len(rows.cells) > 3 and "subcarrier" not in index.values()):
             index = {0: None, **index}

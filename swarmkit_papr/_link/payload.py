@@ -71,9 +71,7 @@ def own_payload(streams: Signal, source: SymbolSource, modulation: str | None) -
     alphabet = recognise(values, modulation)
     note = "The symbols lie on no known constellation, so there is an EVM and no BER."
     if alphabet is not None:
-        note = (
-            f"The symbols are {alphabet.constellation.name}; values off it carry no counted bits."
-        )
+        note = f"The symbols are {alphabet.constellation.name}; bits are counted on its points."
     symbol_power = power(streams).sum(axis=(1, 2))
     return Payload(
         alphabet,

@@ -30,17 +30,18 @@ def _spectrum(axes: Axes, result: LinkResult) -> None:
     frequency = result.tones * (spacing / 1e6 if spacing else 1)
     for label, colour in _COLOURS.items():
         axes.plot(frequency, getattr(result, label).spectrum_db, color=colour, lw=1, label=label)
-    edges = "reduced, with unwindowed symbol edges"
+    edges = "with symbol edges"
     axes.plot(frequency, result.reduced.waveform_spectrum_db, color="0.55", lw=0.8, label=edges)
+    leaked = result.unreduced.out_of_band_db
     drive = "linear amplifier" if backoff is None else f"{backoff:g} dB back-off"
     axes.set(
         title=f"Transmitted spectrum, {drive}",
         xlabel="Frequency (MHz)" if spacing else "Frequency (subcarriers)",
         ylabel="Power over the in-band mean (dB)",
         xlim=(frequency[0], frequency[-1]),
-        ylim=(max(min(result.unreduced.out_of_band_db - 35, -80), -130), 8),
+        ylim=(-80 if backoff is None else max(min(leaked - 35, -70), -140), 8),
     )
-    axes.legend(loc="lower center", fontsize="small")
+    axes.legend(loc="upper left", fontsize="small")
 
 
 def _distortion(axes: Axes, result: LinkResult) -> None:
@@ -54,6 +55,8 @@ def _distortion(axes: Axes, result: LinkResult) -> None:
             axes.plot(
                 result.backoffs_db[real], curve[real], line, color=colour, label=f"{what}, {label}"
             )
+    if axes.get_ylim()[0] < -110 < axes.get_ylim()[1]:
+        axes.set_ylim(bottom=-110)
     axes.axvline(result.config["backoff_db"], color="0.55", lw=0.8)
     axes.set(
         title=f"Rapp amplifier, p = {result.config['smoothness']:g}",

@@ -112,6 +112,9 @@ def lines(result: LinkResult) -> list[str]:
     text.append(f"Back-off saved: {', '.join(savings)}.")
     if config["backoff_db"] is None:
         text.append("--backoff DB adds an amplifier, and the saving at equal distortion.")
+    elif len(savings) < len(criteria):
+        low, high = result.backoffs_db[[0, -1]]
+        text.append(f"No back-off from {low:g} to {high:g} dB gives equal distortion.")
     return [
         *text,
         f"Cost: {result.side_bits_per_symbol} side bits and {result.mean_nfev:,.0f} candidates per "

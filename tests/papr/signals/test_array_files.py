@@ -75,6 +75,14 @@ def test_truncation_is_named(name, share):
         read_grid(name)
 
 
+def test_a_damaged_type_code_does_not_crash_the_process():
+    savemat("x.mat", {"s": {"X": X}})
+    tag = struct.pack("<II", 9, X.size * 8)
+    Path("x.mat").write_bytes(Path("x.mat").read_bytes().replace(tag, b"\x63" + tag[1:]))
+    with pytest.raises(sk.InputError, match="'s' is damaged"):
+        read_grid("x.mat")
+
+
 def test_version_4_and_ascii_mat():
     savemat("x.mat", {"X": X[:, 0]}, format="4")
     np.testing.assert_array_equal(read_grid("x.mat").read(), X[:, :1])
@@ -169,10 +177,11 @@ def test_sizes_are_refused_from_headers_alone():
     with pytest.raises(sk.InputError, match="takes 16,384,000,000,000 bytes"):
         read_grid("x.npz")
 
-    start = zlib.compress(struct.pack("<II", 14, 2**31) + bytes(64))
-    element = struct.pack("<II", 15, len(start)) + start
-    Path("x.mat").write_bytes(b"MATLAB 5.0 MAT-file".ljust(124) + b"\x00\x01IM" + element)
-    with pytest.raises(sk.InputError, match="past the limit"):
+    savemat("x.mat", {"s": {"X": X}})
+    content = Path("x.mat").read_bytes()
+    packed = zlib.compress(struct.pack("<II", 14, 2**31) + content[136:])
+    Path("x.mat").write_bytes(content[:128] + struct.pack("<II", 15, len(packed)) + packed)
+    with pytest.raises(sk.InputError, match="'s' takes 2,147,483,648 bytes, past the limit"):
         read_grid("x.mat")
 
     mat73("x.mat")

@@ -162,6 +162,13 @@ def test_real_columns_need_their_meaning_stated(tmp_path, columns, values, expec
     np.testing.assert_array_equal(grid.read()[:, 0], expected)
 
 
+def test_a_ramp_is_a_value_where_it_is_said_to_be(tmp_path):
+    ramp = np.arange(-8, 8) + 1j * ROW.imag
+    content = lines("{re},{im}", ramp)
+    np.testing.assert_array_equal(read(tmp_path, "re,im\n" + content).read().ravel(), ramp)
+    np.testing.assert_array_equal(read(tmp_path, content, columns="pairs").read().ravel(), ramp)
+
+
 def test_a_lone_comma_is_ambiguous(tmp_path):
     content = "0,5\n-1,25\n3,75\n"
     with pytest.raises(sk.InputError, match="decimal comma"):
