@@ -1,12 +1,13 @@
 """The ``swarmkit papr`` commands. Their modules import nothing heavy, so help stays quick."""
 
-import importlib
-import importlib.util
-
 import typer
 
-app = typer.Typer(help="PAPR reduction for OFDM and SVD-MIMO.", no_args_is_help=True)
+from swarmkit_papr._cli import ccdf, complexity, figures, link, reduce, restore
 
-for _name in ("ccdf", "reduce", "restore", "link", "complexity", "figures"):
-    if importlib.util.find_spec(f"{__name__}.{_name}"):
-        app.command(_name)(getattr(importlib.import_module(f"{__name__}.{_name}"), _name))
+app = typer.Typer(help="PAPR reduction for OFDM and SVD-MIMO.", no_args_is_help=True)
+app.command()(ccdf.ccdf)
+app.command()(reduce.reduce)
+app.command()(restore.restore)
+app.command()(link.link)
+app.command()(complexity.complexity)
+app.command()(figures.figures)
