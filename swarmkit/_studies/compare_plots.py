@@ -14,6 +14,7 @@ from swarmkit._studies.comparison import Comparison
 from swarmkit._studies.contest import Contest
 
 _PANELS_PER_FIGURE = 24
+_LARGEST_DRAWN = 1e200  # tick marks overflow near the largest float
 _Styles = Mapping[str, Mapping[str, Any]]
 
 
@@ -60,12 +61,20 @@ def ecdf_figure(result: Comparison, rows: Sequence[Row]) -> Figure:
             if own:
                 counts, shares = [row["nfev"] for row in own], [row["targets"] for row in own]
                 axes.step(counts, shares, where="post", **style)
-        axes.set(xscale="log", xlabel="evaluations", ylabel="share of targets reached")
+        _evaluations_axis(
+            axes, max((row["nfev"] for row in rows if row["budget"] == budget), default=1)
+        )
+        axes.set_ylabel("share of targets reached")
         axes.set(ylim=(0, 1), title=f"budget {budget:,}" if budget else "")
         axes.grid(alpha=0.3)
     figure.suptitle("Runtime ECDF over problems, runs and 51 targets")
     shared_legend(figure)
     return figure
+
+
+def _evaluations_axis(axes: Axes, budget: int) -> None:
+    axes.set_xlim(0.9, 1.15 * budget)  # first, since a panel without data has no positive limits
+    axes.set(xscale="log", xlabel="evaluations")
 
 
 def _styles(result: Comparison) -> _Styles:
@@ -88,7 +97,7 @@ def _draw_bands(axes: Axes, contest: Contest, styles: _Styles) -> None:
             axes.axhline(float(np.median(level)), **{**styles[algo], "linestyle": ":"})
             continue
         bands = contest.bands(algo)
-        bands = np.where(np.abs(bands) < 1e300, bands, np.nan)
+        bands = np.where(np.abs(bands) < _LARGEST_DRAWN, bands, np.nan)
         low, median, high = bands
         axes.step(counts, median, where="post", marker="o" * (len(counts) == 1), **styles[algo])
         axes.fill_between(
@@ -99,7 +108,7 @@ def _draw_bands(axes: Axes, contest: Contest, styles: _Styles) -> None:
         drawn = [error for error in drawn if error > yardstick.tolerance]
     if drawn and 0 < min(drawn) < max(drawn) / 300:
         axes.set(ylim=(min(drawn) / 2, max(drawn) * 2), yscale="log")
-    axes.set(xscale="log", xlabel="evaluations")
+    _evaluations_axis(axes, contest.budget)
     axes.set_ylabel(tk.plot_text(contest.measure))
     axes.set_title(tk.plot_text(f"{contest.problem}, budget {contest.budget:,}"), fontsize=10)
     axes.grid(alpha=0.3)

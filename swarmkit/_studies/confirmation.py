@@ -41,15 +41,17 @@ def confirm(
     wins, losses = int((winner < defaults).sum()), int((winner > defaults).sum())
     if score == "targets":
         gains = duel.targets[0] - duel.targets[1]
-        estimate, margin, even = (
-            float(gains.mean()),
-            float(statistics.mean_margin(gains, alpha)),
-            0.0,
+        estimate, margin = float(gains.mean()), float(statistics.mean_margin(gains, alpha))
+        low, high, even = estimate - margin, estimate + margin, 0.0
+        # Student's interval is too narrow when a few runs happen to gain alike.
+        p = statistics.sign_flip_test(
+            gains.reshape(-1, 1), np.random.default_rng(bench.runner.seed)
         )
-        low, high = estimate - margin, estimate + margin
     else:
         estimate, even = wins / (wins + losses) if wins + losses else 0.5, 0.5
         low, high = statistics.share_interval(wins, losses, alpha)
-    verdict = "better" if low > even else "worse" if high < even else "unclear"
+        p = statistics.sign_test(wins, losses)
+    clear = p <= alpha and not low <= even <= high
+    verdict = "unclear" if not clear else "better" if estimate > even else "worse"
     row |= {"verdict": verdict, "runs": runs, "estimate": estimate, "low": low, "high": high}
     return row | {"wins": wins, "ties": int(np.sum(winner == defaults)), "losses": losses}, duel

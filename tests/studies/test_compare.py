@@ -92,7 +92,7 @@ def test_solved_runs_tie_whatever_their_round_off():
     assert compare(Solved(), algos).tests[0]["better"] == "Guess"  # by default it follows the scale
 
 
-def test_maximised_constrained_and_nan_results_rank_in_that_order(tmp_path):
+def test_maximised_constrained_and_nan_results_rank_in_that_order():
     class Fixed(sk.Optimizer):
         class Params(sk.Params):
             at: float = 0.0
@@ -107,13 +107,20 @@ def test_maximised_constrained_and_nan_results_rank_in_that_order(tmp_path):
         maximize=True,
     )
     places = {"high": 0.4, "low": 0.1, "just out": 0.6, "far out": 0.8, "nan": 0.95}
-    result = compare(problem, {k: Fixed(at=at) for k, at in places.items()}, runs=12, out=tmp_path)
+    result = compare(problem, {k: Fixed(at=at) for k, at in places.items()}, runs=12)
     assert [(row["algo"], row["rank"]) for row in result.ranks] == [
         *zip(places, range(1, 6), strict=True)
     ]
     assert [row["median"] for row in result.summary] == [0.4, 0.1, -np.inf, -np.inf, -np.inf]
     assert [row["feasible"] for row in result.summary] == [1, 1, 0, 0, 0]
     assert all(test["better"] == test["first"] for test in result.tests)
+
+
+def test_a_problem_that_gives_only_nan_ties_everyone_and_is_still_drawn(tmp_path):
+    problem = sk.Problem.from_function(lambda x: np.nan, [(0, 1)])
+    result = compare(problem, "pso,de", budget=3, runs=2, out=tmp_path)
+    assert (result.tests[0]["ties"], result.summary[0]["success"]) == (2, 0)
+    assert (tmp_path / "convergence.png").is_file()
 
 
 def test_problems_are_combined_by_rank_and_not_by_size():

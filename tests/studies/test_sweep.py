@@ -67,6 +67,12 @@ def test_a_winner_that_loses_to_the_defaults_or_is_them_is_reported_so():
     assert sweep({"gain": [0, 1.9]}).confirmation["verdict"] == "same"
 
 
+@pytest.mark.parametrize("score", ["rank", "targets"])
+def test_two_wins_confirm_nothing(score):
+    confirmation = sweep({"gain": [0.7, 1.9]}, score=score, confirm_runs=2).confirmation
+    assert (confirmation["wins"], confirmation["verdict"]) == (2, "unclear")
+
+
 def test_sobol_covers_the_declared_ranges():
     result = sweep(None, settings=32)
     gains = sorted(row["params"]["gain"] for row in result.settings if row["swept"])
