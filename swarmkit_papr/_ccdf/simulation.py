@@ -159,7 +159,7 @@ def _relative_effort(curve: Curve) -> float:
         return 1 + candidates / 300
     if curve.algo in ("exact", "auto"):
         screened = candidates if curve.algo == "exact" else min(candidates, 10**6)
-        return 1 + screened / (100 if curve.scheme.scheme == "slm" else 20_000)
+        return 1 + screened / (250 if curve.scheme.scheme == "slm" else 20_000)
     return 1 + candidates / 250
 
 
