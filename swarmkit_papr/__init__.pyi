@@ -2,6 +2,7 @@ from ._ccdf.result import Ccdf as Ccdf
 from ._ccdf.result import CcdfCurve as CcdfCurve
 from ._ccdf.study import ccdf as ccdf
 from ._link.result import LinkResult as LinkResult
+from ._link.result import Reception as Reception
 from ._link.simulate import link as link
 from ._problem import PaprProblem as PaprProblem
 from ._reduce import Reduction as Reduction
