@@ -27,8 +27,8 @@ def link(
     file: Annotated[
         Path | None, typer.Argument(help="Your own symbols, before precoding. Default: random.")
     ] = None,
-    symbols: Annotated[
-        int | None, _link("--symbols", "N", "Default 200, or all of FILE; more repeats it.")
+    count: Annotated[
+        float | None, _link("--symbols", "N", "Default 200, or all of FILE; more repeats it.")
     ] = None,
     backoff_db: Annotated[
         float | None,
@@ -86,6 +86,9 @@ def link(
     from swarmkit_papr._files.outputs import check_outputs, staged
     from swarmkit_papr._link import report, simulate
 
+    if count is not None and not count.is_integer():  # read as a float, so that 1e4 is accepted
+        raise sk.InputError(f"--symbols must be a whole number, not {count}")
+    symbols = None if count is None else int(count)
     settings = file_options.file_settings(ctx, *_FLAGS)
     layout = {name: settings.pop(name, None) for name in file_options.LAYOUT_FLAGS}
     if file is None and any(layout.values()):

@@ -169,7 +169,7 @@ def test_wrong_settings_are_refused(settings, cause):
 
 
 def test_the_command_prints_and_saves(cli):
-    options = ("--symbols", 10, "--subcarriers", 32, "--tx", 2, "--backoff", 4, "--seed", 2)
+    options = ("--symbols", "1e1", "--subcarriers", 32, "--tx", 2, "--backoff", 4, "--seed", 2)
     outcome = cli("papr", "link", *options, "--awgn", "--out", "out")
     stored = json.loads(Path("out/link.json").read_text())
     expected = sp.link(symbols=10, subcarriers=32, tx=2, backoff_db=4, awgn=True, seed=2)
