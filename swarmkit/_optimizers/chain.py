@@ -27,7 +27,10 @@ from swarmkit._optimizers.stages.quasi_newton import descend
 from swarmkit._optimizers.stages.surrogate import Surrogate
 
 _Steps: TypeAlias = Generator[Floats, tuple[Floats, Floats], None]
-K = dict(qn=250, sig=0.17, pop=3, ms=1.0, scan=16, add=120, gpB=100, first=1)
+
+_MANY_LEVELS = 64  # an integer with more values is hardly different from a real
+_MODEL_VARIABLES, _MODEL_BUDGET = 30, 500  # the most that a Gaussian process is used for
+_WIDE_SIGMA, _NARROW_SIGMA = 0.17, 0.01
 
 
 class Chain:
@@ -36,12 +39,16 @@ class Chain:
     def __init__(self, task: sk.Task, parallel: int) -> None:
         self._task, self._parallel, space = task, parallel, task.space
         self._dim = task.dim
-        self._horizon = task.budget or 1000 * task.dim
+        self._horizon = task.budget or 1000 * task.dim  # what the shares are shares of
         self._reals = np.flatnonzero(space.levels == 0)
         self._mixed = 0 < len(self._reals) < task.dim
         wraps = space.categorical | space.periodic
-        self._ordered = bool(((space.levels == 0) | (space.levels > 4) & ~wraps).any())
-        self._additive = self._smooth = False
+        self._wide = bool(((space.levels > _MANY_LEVELS) & ~space.categorical).any())
+        self._ordered = self._wide or bool(
+            ((space.levels == 0) | (space.levels > 4) & ~wraps).any()
+        )
+        self._additive = False  # whether the score is a sum of one term for each variable
+        self._smooth = False  # whether BFGS has ever made headway
         self._polished = math.nan  # the score where the last descent from the best point ended
 
     def run(self) -> _Steps:
@@ -50,7 +57,7 @@ class Chain:
         count = max(min(2 * dim + 2, 0.15 * horizon), min(horizon / 100, 20 * dim), 4)
         count = self._even(len(task.starts) + count) - len(task.starts)
         points, scores = yield np.vstack([task.starts, latin_hypercube(task, count)])
-        if self._ordered and dim <= 30 and horizon <= min(K["gpB"] * dim, 500):
+        if self._ordered and dim <= _MODEL_VARIABLES and horizon <= min(100 * dim, _MODEL_BUDGET):
             yield from self._model(points, scores)
         yield from self._search_nearby()
         if scores[: len(task.starts)].min(initial=math.inf) < scores[len(task.starts) :].min():
@@ -80,18 +87,20 @@ class Chain:
         yield from model.search(until=horizon * (0.4 if len(self._reals) == self._dim else 0.75))
         if self._left >= 8 * (len(self._reals) + 3):
             yield from self._descend(incumbent(task), self._left)
-        if self._mixed or not (self._smooth or task.space.size):
+        if self._mixed or self._wide or not (self._smooth or task.space.size):
             yield from model.search(until=horizon)
 
     def _search_nearby(self) -> _Steps:
         task = self._task
+        if task.space.size and self._wide:  # steps to neighbours would only creep
+            return
         if self._mixed:
             self._additive = yield from is_additive(task, incumbent(task))
             if not self._additive:  # real values would be tuned to discrete ones that must change
                 task.note("neighbours")
                 yield from switch(task, incumbent(task), parallel=self._parallel)
                 return
-        yield from self._settle(incumbent(task), K["qn"] * self._dim)
+        yield from self._settle(incumbent(task), (250 if len(self._reals) else 50) * self._dim)
         if len(self._reals) == self._dim:
             self._additive = self._dim == 1 or (yield from is_additive(task, incumbent(task)))
         yield from self._scan()
@@ -113,10 +122,10 @@ class Chain:
         begun, until = self._after(0), self._after(max(left - 20 * dim, 0.9 * left))
         if method == "cma":
             usual = cma.usual_population(dim)
-            wish = usual * growth * min(math.sqrt(self._horizon / (100 * dim)), K["pop"])
+            wish = usual * growth * min(math.sqrt(self._horizon / (100 * dim)), 3)
             size = self._even(max(usual, min(wish, left / 40, 2048)))
-            start = cma.random_start(task) if (lap + 1 - K["first"]) % 2 else best.x
-            found = yield from cma.evolve(task, start, K["sig"], size, until=until)
+            start = cma.random_start(task) if lap % 2 else best.x
+            found = yield from cma.evolve(task, start, _WIDE_SIGMA, size, until=until)
         else:
             size = self._even(max(10, min(min(20 + 2 * dim, 100) * growth, left / 100, 1024)))
             optimizer = (De if method == "de" else Ga)(population=size)
@@ -127,7 +136,7 @@ class Chain:
         if self._additive:
             yield from self._scan()
         if self._smooth and not self._mixed:
-            yield from self._descend_from_elsewhere(self._after(K["ms"] * spent))
+            yield from self._descend_from_elsewhere(self._after(spent))
 
     def _refine(self) -> _Steps:
         """Run CMA-ES in a small region round the best point."""
@@ -135,7 +144,9 @@ class Chain:
         if len(self._reals):
             task.note("cma")
             size, until = self._even(cma.usual_population(self._dim)), self._after(self._left / 2)
-            yield from cma.evolve(task, incumbent(task).x, 0.01, size, until=until, local=True)
+            yield from cma.evolve(
+                task, incumbent(task).x, _NARROW_SIGMA, size, until=until, local=True
+            )
 
     def _settle(self, found: Found, evaluations: float) -> _Steps:
         """Go to the bottom of the hollow that ``found`` is in."""
@@ -145,9 +156,10 @@ class Chain:
             return
         task.note("neighbours")
         if task.space.size:
-            # With no order for a population to exploit, neighbours are as good as anything.
-            patience = 3 * self._dim + 20 if self._ordered else max(500, self._horizon / 4)
-            yield from climb(task, patience=patience, parallel=self._parallel)
+            patience: float = 3 * self._dim + 20
+            if not self._ordered:  # a population has no order to exploit, so it can wait
+                patience, until = max(500, self._horizon / 4), math.inf
+            yield from climb(task, patience=patience, until=until, parallel=self._parallel)
             return
         found = yield from switch(task, found, parallel=self._parallel)
         while task.used < until:
@@ -167,6 +179,7 @@ class Chain:
         return found
 
     def _descend_from_elsewhere(self, until: float) -> _Steps:
+        """Start short descents at random, for hollows that no overall trend leads to."""
         task = self._task
         while task.used < until:
             rival = incumbent(task).score
@@ -178,7 +191,7 @@ class Chain:
     def _scan(self) -> _Steps:
         """Search each real variable over its whole range, thoroughly if they act independently."""
         task = self._task
-        most, share = (K["add"], 0.6) if self._additive else (K["scan"], 0.1)
+        most, share = (120, 0.6) if self._additive else (16, 0.1)
         count = min(most, share * self._left / max(len(self._reals), 1))
         if not len(self._reals) or count < 8:
             return

@@ -168,7 +168,7 @@ def _fold(drawn: Floats) -> tuple[Floats, Floats]:
 def _bend(folded: Floats) -> Floats:
     """Map [-_BEND, 1 + _BEND] onto [0, 1], so that an optimum on a bound is a smooth hollow."""
     low, high = np.maximum(_BEND - folded, 0), np.maximum(folded - 1 + _BEND, 0)
-    return (folded + (low**2 - high**2) / (4 * _BEND)).clip(0, 1)
+    return np.asarray((folded + (low**2 - high**2) / (4 * _BEND)).clip(0, 1))
 
 
 def _unbend(unit: Floats) -> Floats:

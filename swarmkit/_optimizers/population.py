@@ -10,7 +10,9 @@ MOST_MEMBERS = 100_000
 def pick(points: Floats, members: Ints) -> Floats:
     """Return the points (runs, k, dim) that each run's ``members`` (runs, k) name."""
     runs, size, dim = points.shape
-    return points.reshape(-1, dim).take(members + size * np.arange(runs)[:, None], axis=0)
+    rows = members if runs == 1 else members + np.arange(0, runs * size, size)[:, None]
+    picked: Floats = points.reshape(-1, dim).take(rows, axis=0)
+    return picked
 
 
 def fittest(points: Floats, scores: Floats, count: int) -> tuple[Floats, Floats]:

@@ -1,5 +1,7 @@
 """Particle swarm optimisation."""
 
+import math
+from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
@@ -35,22 +37,31 @@ class Pso(sk.Optimizer):
     def search(self, task: sk.Task) -> sk.Search:
         p, space = self.params, task.space
         x, own_score = yield task.sample(p.population)
-        own_best = x.copy()
         velocity = space.difference(task.sample(p.population), x) / 2
-        while True:
+        own_best = x.copy()
+        for own_pull, social_pull in self._weights(task):
             leader = pick(own_best, self._leaders(own_score))
-            for attractor, weight in ((own_best, p.cognitive), (leader, p.social)):
-                pull = space.difference(attractor, x)
-                pull *= task.sample(p.population)
-                pull *= weight
-                velocity += pull
+            own_pull *= space.difference(own_best, x)
+            social_pull *= space.difference(leader, x)
             velocity *= p.constriction
+            velocity += own_pull
+            velocity += social_pull
             velocity.clip(-p.max_velocity, p.max_velocity, out=velocity)
 
             x, score = yield x + velocity
-            velocity[(x == 0) | (x == 1)] = 0  # a particle stops at a bound
-            better = score <= own_score
-            own_best[better], own_score[better] = x[better], score[better]
+            np.putmask(velocity, np.rint(x) == x, 0.0)  # a particle stops at a bound, 0 or 1
+            np.copyto(own_best, x, where=(score <= own_score)[..., None])
+            np.minimum(own_score, score, out=own_score)
+
+    def _weights(self, task: sk.Task) -> Iterator[tuple[Floats, Floats]]:
+        """Yield each step's random weights on the two pulls. Small swarms draw many at once."""
+        p = self.params
+        shape = (task.runs, p.population, task.dim)
+        while True:
+            own, social = task.rng.random((2, 1 + 2048 // math.prod(shape), *shape))
+            own *= p.constriction * p.cognitive
+            social *= p.constriction * p.social
+            yield from zip(own, social, strict=True)
 
     def _leaders(self, scores: Floats) -> Ints:
         """Whom each particle follows, (runs, particles), or (runs, 1) if all follow the same."""

@@ -1,8 +1,6 @@
 """The BBOB share: how many of 51 targets, 1e2 to 1e-8 above the optimum, an optimiser reaches.
 
-    python -m tests.benchmarks.bbob auto cma "pso:population=20,topology=ring" --instances 1-3
-
-The error is the standard error over seeds, on these instances.
+python -m tests.benchmarks.bbob auto cma "pso:population=20,topology=ring" --instances 1-3
 """
 
 import argparse
@@ -60,11 +58,11 @@ def shares(
 
 
 def summary(table):
-    """The mean of (seeds, ...) shares, with its standard error if there are several seeds."""
-    if len(table) == 1:
-        return f"{table.mean():.3f}"
-    error = np.sqrt(table.var(axis=0, ddof=1).mean() / table.size)
-    return f"{table.mean():.3f} ± {error:.3f}"
+    """The mean of (seeds, functions, instances) shares, ± its standard error on these functions."""
+    runs = table.transpose(1, 0, 2).reshape(table.shape[1], -1)
+    if runs.shape[1] == 1:
+        return f"{runs.mean():.3f}"
+    return f"{runs.mean():.3f} ± {np.sqrt(runs.var(axis=1, ddof=1).mean() / runs.size):.3f}"
 
 
 def numbers(text):

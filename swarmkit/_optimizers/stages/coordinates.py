@@ -61,4 +61,4 @@ def _next_places(places: Floats, rises: Floats, count: int) -> Floats:
     roots = np.sqrt(np.r_[heights[0], heights, heights[-1]] + 1e-3)
     edges = np.r_[0, places, 1]
     gentlest = ((roots[:-1] + roots[1:]) / np.diff(edges)).argsort()[: count - len(chosen)]
-    return np.r_[chosen, (edges[gentlest] + edges[gentlest + 1]) / 2]
+    return np.append(chosen, (edges[gentlest] + edges[gentlest + 1]) / 2)

@@ -14,9 +14,9 @@ class GaussianProcess:
 
     def __init__(self, space: sk.Space) -> None:
         self._space = space
-        self._wrapping = np.flatnonzero(space.periodic | space.categorical)
+        self._wrapping = np.flatnonzero(space.periodic | space.categorical).tolist()
         self._usual = np.r_[np.full(space.dim, np.log(25 / space.dim)), np.log(1e-3)]
-        self._logs = self._usual.copy()  # of 1 / length², and last of the noise's share
+        self._logs: Floats = self._usual.copy()  # of 1 / length², and last of the noise's share
         self._rates, self._signs = np.full(space.dim + 1, 0.5), np.zeros(space.dim + 1)
 
     @property
@@ -36,7 +36,7 @@ class GaussianProcess:
             distance = np.sqrt(5 * squares @ weights)
             self._inverse = np.linalg.inv(_matern(distance) + noise * np.eye(len(x)))
             self._alpha = self._inverse @ self._y
-            self._variance = self._y @ self._alpha / len(x)
+            self._variance = float(self._y @ self._alpha) / len(x)
             if step < steps:
                 excess = np.outer(self._alpha, self._alpha) / self._variance - self._inverse
                 fall = excess * (1 + distance) * np.exp(-distance)
@@ -62,7 +62,8 @@ class GaussianProcess:
     def covariance(self, points: Floats) -> Floats:
         """Return (count, count) for (count, dim) points, in the units of `predict`."""
         known = self._kernel(points, self._x)
-        return self._variance * (self._kernel(points, points) - known @ self._inverse @ known.T)
+        left: Floats = self._kernel(points, points) - known @ self._inverse @ known.T
+        return self._variance * left
 
     def _kernel(self, a: Floats, b: Floats) -> Floats:
         scales = 1 / self.lengths
@@ -76,9 +77,9 @@ class GaussianProcess:
 
     def _wrapped(self, variable: int, a: Floats, b: Floats) -> Floats:
         """Squared distances in a categorical variable, or chords of a periodic one."""
-        gaps = a[:, variable, None] - b[:, variable]
+        gaps: Floats = a[:, variable, None] - b[:, variable]
         if self._space.categorical[variable]:
-            return 0.25 * (gaps != 0)
+            return np.where(gaps == 0, 0, 0.25)
         return (np.sin(np.pi * gaps) / np.pi) ** 2
 
 

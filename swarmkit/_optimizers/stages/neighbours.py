@@ -9,18 +9,19 @@ from swarmkit._optimizers.stages.base import Found, Stage, better_of, incumbent,
 _EVERY_VALUE_UP_TO = 25
 
 
-def climb(task: sk.Task, *, patience: float, parallel: int) -> Stage:
-    """Search round the best points of a discrete space, until ``patience`` evaluations fail.
+def climb(task: sk.Task, *, patience: float, until: float, parallel: int) -> Stage:
+    """Search round the best points of a discrete space, until ``patience`` in a row fail.
 
     Proposing the best point again makes the run loop take an unseen neighbour of it, from the
     problem's own neighbourhood if it has one. Where repeats are allowed, `switch` stands in.
     """
     found, failures = incumbent(task), 0
     if task.allow_repeats:
-        while (better := (yield from switch(task, found, parallel=parallel))) is not found:
-            found = better
+        before = None
+        while found is not before and task.used < until:
+            before, found = found, (yield from switch(task, found, parallel=parallel))
         return found
-    while failures < patience:
+    while failures < patience and task.used < until:
         count = round_up(min(2 + failures // 8, 32), parallel)
         points, scores = yield np.tile(found.x, (count, 1))
         failures = 0 if scores.min() < found.score else failures + count
@@ -55,7 +56,7 @@ def _other_values(task: sk.Task, variable: int, column: int, value: float) -> Fl
     low, levels = space.low[column], int(space.levels[variable])
     if levels <= _EVERY_VALUE_UP_TO or space.categorical[variable]:
         steps = 1 + task.rng.choice(levels - 1, min(levels - 1, _EVERY_VALUE_UP_TO), replace=False)
-        return low + (value - low + steps) % levels
+        return np.asarray(low + (value - low + steps) % levels)
     steps = 2 ** np.arange((levels - 1).bit_length())
     places = value - low + np.r_[steps, -steps]
     places = places % levels if space.periodic[variable] else places.clip(0, levels - 1)

@@ -125,4 +125,4 @@ class _Probes:
         slopes = rises / self._space.difference(points, found.x)[place]
         usable = np.isfinite(slopes)
         total = np.bincount(which[usable], slopes[usable], count)
-        return total / np.bincount(which[usable], minlength=count).clip(1)
+        return np.asarray(total / np.bincount(which[usable], minlength=count).clip(1))
