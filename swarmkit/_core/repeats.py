@@ -53,8 +53,8 @@ class Archive:
 
         self._count = np.zeros(runs, dtype=np.int64)
         self._heap_size = np.zeros((runs, 2), dtype=np.int64)
-        narrow = levels.max() < 2**31
-        self._points = np.empty((runs, 0, len(space)), dtype=np.int32 if narrow else np.int64)
+        narrow = levels.max() < 2**15
+        self._points = np.empty((runs, 0, len(space)), dtype=np.int16 if narrow else np.int64)
         self._keys = np.empty((runs, 0), dtype=np.uint64)
         self._tried = np.empty((runs, 0), dtype=np.int32)
         self._heap_score = np.empty((runs, 2, 0))

@@ -197,10 +197,15 @@ def claim(
     points: Any, keys: Any, tried: Any, count: Any, random: Any,
     heap_score: Any, heap_point: Any, heap_size: Any,
 ) -> None:  # fmt: skip
-    """Store each wanted row as a run's next point, after making it one that is unseen."""
-    strides = grid[3]
+    """Store each wanted row as a run's next point, after making it one that is unseen.
+
+    Under the CHEAP rule, consecutive rows that differ only in cheap variables are a group, and stay
+    one: if its leader is replaced, the others become cheap variants of the replacement.
+    """
+    _, _, cheap, strides = grid
     for run in range(len(count)):
         marks, state = seen[run], random[run]
+        leader, leader_moved, group = -1, False, _U(0)
         for column in range(wanted.shape[1]):
             new = count[run]
             if new == most:
@@ -211,8 +216,21 @@ def claim(
             point = points[run, new]
             for v in range(len(low)):
                 point[v] = rows[run, column, v] - low[v]
-            if not _mark(marks, dense, _key(point, strides)):
-                found = rule == CHEAP and _cheap_variant(point, grid, marks, dense, state)
+            key, follows = _key(point, strides), False
+            if rule == CHEAP:
+                costly = key
+                for v in cheap:
+                    costly -= _U(point[v]) * strides[v]
+                follows, group = leader >= 0 and costly == group, costly
+                if not follows:
+                    leader, leader_moved = new, False
+                elif leader_moved:
+                    key = keys[run, leader]
+                    for v in range(len(low)):
+                        point[v] = points[run, leader, v]
+            if not _mark(marks, dense, key):
+                leader_moved |= not follows
+                found = follows and _cheap_variant(point, grid, marks, dense, state)
                 if not found and rule != RANDOM:
                     state[1] ^= _U(1)
                     found = _neighbour(
