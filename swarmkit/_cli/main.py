@@ -26,6 +26,7 @@ _BUILT_IN = {
     "describe": "catalogue:describe",
     "check": "check:check",
 }
+_SETTINGS = {"optimize": {"ignore_unknown_options": True, "allow_extra_args": True}}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -75,7 +76,7 @@ def _add(app: typer.Typer, name: str) -> None:
     if isinstance(command, typer.Typer):
         app.add_typer(command, name=name)
     elif callable(command):
-        app.command(name)(command)
+        app.command(name, context_settings=_SETTINGS.get(name))(command)
     else:
         raise InputError(f"the command {name!r} is neither a Typer application nor a function")
 

@@ -7,6 +7,7 @@ import typer
 
 import swarmkit as sk
 from swarmkit import toolkit as tk
+from swarmkit._core.plugins import find
 
 
 def optimize(
@@ -16,9 +17,17 @@ def optimize(
     ],
     algo: Annotated[str, typer.Option(metavar="NAME", help="The optimiser, likewise.")] = "auto",
     budget: Annotated[
-        int | None, typer.Option(min=1, help="Evaluations per run; by default the problem's own.")
+        int | None,
+        typer.Option(
+            parser=tk.parse_count,
+            metavar="N",
+            help="Evaluations per run; by default the problem's own.",
+        ),
     ] = None,
-    runs: Annotated[int, typer.Option(min=1, help="Runs, each on its own instance.")] = 1,
+    runs: Annotated[
+        int,
+        typer.Option(parser=tk.parse_count, metavar="N", help="Runs, each on its own instance."),
+    ] = 1,
     seed: tk.SeedOption = None,
     problem_params: tk.ProblemParamsOption = None,
     algo_params: tk.AlgoParamsOption = None,
@@ -42,12 +51,15 @@ def optimize(
 ) -> None:
     """Optimise one problem with one optimiser.
 
+    A problem's parameter can also be given as a flag: --channel FILE is -p channel=FILE.
+
     With --out, evaluations are recorded as they finish, and the same command resumes a stopped run.
     """
     from swarmkit._cli import optimize_output as output
     from swarmkit._core.plan import default_budget
 
-    made = sk.get_problem(problem, tk.parse_pairs(problem_params, ctx, "problem_params"))
+    pairs = [*(problem_params or ()), *_flags_as_pairs(ctx, problem)]
+    made = sk.get_problem(problem, tk.parse_pairs(pairs, ctx, "problem_params"))
     optimizer = sk.get_optimizer(
         algo, tk.parse_pairs(algo_params, ctx, "algo_params"), problem=made
     )
@@ -82,6 +94,26 @@ def optimize(
     best = outcome[outcome.best]
     if not best.success:
         raise sk.RunError(best.message)
+
+
+def _flags_as_pairs(ctx: typer.Context, problem: str) -> list[str]:
+    """Read the flags that this command does not know as the problem's parameters."""
+    pairs, rest = [], list(ctx.args)
+    while rest:
+        flag, equals, value = rest.pop(0).partition("=")
+        fields = getattr(find("problem", problem), "Params", sk.Params).model_fields
+        known = {f"--{name.replace('_', '-')}": name for name in fields}
+        if (name := known.get(flag.replace("_", "-"))) is None:
+            if not flag.startswith("-"):
+                raise sk.InputError(f"unexpected argument {flag + equals + value!r}")
+            own = (option for param in ctx.command.params for option in param.opts)
+            raise sk.InputError.unknown("option", flag, [*own, *known])
+        if not equals:
+            value = rest.pop(0) if rest and not rest[0].startswith("--") else "true"
+            if value == "true" and fields[name].annotation is not bool:
+                raise sk.InputError(f"{flag} needs a value")
+        pairs.append(f"{name}={value}")
+    return pairs
 
 
 def _starts(text: str | None) -> Any:

@@ -29,7 +29,8 @@ class Proposal:
         Which to evaluate, where runs need different numbers. The rest cost nothing and score inf.
     on_repeat : {"neighbour", "cheap", "random"}
         What replaces a discrete point that was evaluated before: an unseen neighbour of a good
-        point, an unseen point that differs in cheap variables only, or any unseen point.
+        point; the same, but consecutive points that differ only in cheap variables stay such a
+        group; or any unseen point.
     """
 
     points: Floats

@@ -11,6 +11,7 @@ from ._commands import SchedulerOption as SchedulerOption
 from ._commands import SeedOption as SeedOption
 from ._commands import WorkersOption as WorkersOption
 from ._commands import choose_workers as choose_workers
+from ._commands import parse_count as parse_count
 from ._commands import parse_pairs as parse_pairs
 from ._commands import print_json as print_json
 from ._commands import progress_bar as progress_bar

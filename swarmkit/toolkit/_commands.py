@@ -75,6 +75,17 @@ def parse_pairs(
     return values
 
 
+def parse_count(text: str | int) -> int:
+    """An option's ``parser`` for a count of 1 or more, written as 10000 or 1e4."""
+    try:
+        count = float(text)
+    except ValueError:
+        count = 0.0
+    if count < 1 or not count.is_integer():
+        raise typer.BadParameter(f"{text!r} is not a whole number of 1 or more")
+    return int(count)
+
+
 def choose_workers(workers: int | None, scheduler: str | None, *, default: int = -1) -> int | str:
     """Turn ``--workers`` and ``--scheduler`` into the ``workers`` argument of the Python calls."""
     if scheduler is not None and workers is not None:

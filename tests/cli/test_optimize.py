@@ -63,6 +63,12 @@ def test_json_matches_the_python_call(cli):
     assert [document[key] for key in ("fun", "x", "nfev")] == [result.fun, result.x.tolist(), 100]
 
 
+def test_a_problems_parameters_work_as_flags(cli):
+    as_pairs = cli(*SPHERE, "-p", "dim=3", "-p", "shifted=true", "--seed", 1, "--json")
+    assert cli(*SPHERE, "--shifted", "--dim", 3, "--seed", 1, "--json") == as_pairs
+    assert as_pairs.code == 0
+
+
 def test_several_runs_report_the_best(cli):
     document = json.loads(cli(*SPHERE, "--runs", 5, "--json", "--out", "o").out)
     with Path("o/runs.csv").open(newline="") as file:
@@ -107,6 +113,10 @@ def test_json_stays_alone_when_a_worker_writes_to_standard_output(tmp_path):
         ("optimize --problem papr -p phases=0", "phases"),
         ("optimize --problem papr -p partitions=12 --algo exhaustive", "points"),
         ("optimize --problem sphere --algo exhaustive", "real"),
+        ("optimize --problem sphere --budgit 3", "did you mean '--budget'"),
+        ("optimize --problem papr --chanel H.npy", "did you mean '--channel'"),
+        ("optimize --problem papr --channel", "--channel needs a value"),
+        ("optimize --problem sphere dim=3", "unexpected argument 'dim=3'"),
         ("optimize --problem sphere -p dim", "KEY=VALUE"),
         ("optimize --problem sphere --budget many", "--budget"),
         ("optimize --problem sphere --budget 0", "--budget"),
