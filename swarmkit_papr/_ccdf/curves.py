@@ -151,6 +151,8 @@ class CurveMaker:
         complete = name in ("exact", "exhaustive")
         budget = None if complete else effort.budget
         job = check_job(scheme, shape, algo=optimizer or algo, budget=budget)
+        if name == "auto" and scheme.candidates <= (job.budget.evaluations or 0):
+            name, budget = "exact", None  # say what runs
         searches = not (complete or pruned)
         return replace(
             curve,
@@ -163,6 +165,8 @@ class CurveMaker:
     def _supply(self, settings: Mapping[str, Any]) -> Supply:
         signal = part(SignalParams, settings)
         key = repr([signal, *(id(settings.get(name)) for name in GRID_KEYS)])
+        if "grid" not in settings and (stray := [name for name in GRID_KEYS if name in settings]):
+            raise sk.InputError(f"{stray[0]} is given, but no grid file")
         if key not in self._supplies:
             made = Recorded(settings) if "grid" in settings else Simulated(SignalParams(**signal))
             twins = (other for other in self._supplies.values() if other.settings == made.settings)

@@ -57,7 +57,7 @@ def ccdf(
     --------
     >>> found = ccdf(scheme=["slm", "pts"], subcarriers=64, symbols=200, seed=1, workers=1)
     >>> [curve.label for curve in found.curves]
-    ['none', 'SLM V=16, auto', 'PTS M=4 U=4, auto']
+    ['none', 'SLM V=16, exact', 'PTS M=4 U=4, exact']
     >>> found["none"].at(1e-2).papr_db > found[2].at(1e-2).papr_db
     True
     """

@@ -1,7 +1,7 @@
 """Options that the ``papr`` commands share. Each is None unless the user gave it."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,11 +17,19 @@ SIGNAL_PANEL = "Signal"
 SCHEME_PANEL = "Scheme and search"
 
 
-def flag(name: str, metavar: str, meaning: str, panel: str | None = None) -> Any:
+def flag(name: str, metavar: str, meaning: str, panel: str | None = None, **more: Any) -> Any:
     """Declare an option whose default is stated in its help."""
     return typer.Option(
-        name, metavar=metavar, help=meaning, rich_help_panel=panel, show_default=False
+        name, metavar=metavar, help=meaning, rich_help_panel=panel, show_default=False, **more
     )
+
+
+def count(text: str) -> int:
+    """Read a whole number, which may be written as 1e4."""
+    with suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
+    raise typer.BadParameter(f"{text!r} is not a whole number")
 
 
 def _signal(name: str, metavar: str, meaning: str) -> Any:
@@ -77,7 +85,14 @@ Algo = Annotated[
     str | None, _scheme("--algo", "NAME", "auto (default), exact or any optimiser, such as swan.")
 ]
 Budget = Annotated[
-    int | None, _scheme("--budget", "N", "Evaluations for each symbol. Optimisers default to 4320.")
+    int | None,
+    flag(
+        "--budget",
+        "N",
+        "Evaluations for each symbol. Optimisers default to 4320.",
+        SCHEME_PANEL,
+        parser=count,
+    ),
 ]
 
 

@@ -68,8 +68,11 @@ class SignalParams(sk.Params):
         return Constellation.named(name).name
 
     @model_validator(mode="after")
-    def _check_sizes(self) -> Self:
+    def _check_together(self) -> Self:
         stream_count(self.streams, self.rx, self.tx)
+        for key in ("channel_variable", "channel_axes", "channel_order"):
+            if self.channel is None and getattr(self, key) is not None:
+                raise sk.InputError(f"{key} is given, but no channel file")
         entries = self.subcarriers * max(self.rx * self.tx, self.taps)
         if entries > MAX_CHANNEL_ENTRIES:
             raise sk.InputError(

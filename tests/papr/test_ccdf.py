@@ -39,9 +39,12 @@ def test_lists_combine_and_repeated_curves_are_dropped():
         *("SLM V=16, exact", "SLM V=16, random 5", "SLM V=16, random 10"),
         *("PTS M=3 U=4, exact", "PTS M=3 U=4, random 5", "PTS M=3 U=4, random 10"),
     ]
+    assert labels(scheme="pts", algo=["auto", "exact"], budget=[15, 16]) == [
+        *("none", "PTS M=3 U=4, auto 15", "PTS M=3 U=4, exact")
+    ]
     assert labels(scheme="none", tx=[1, 2]) == ["none, 1x1", "none, 2x2"]
     assert labels(scheme="slm", shifts=[2, 4], pattern_seed=[0, 1]) == [
-        *("none", "SLM V=16, auto, pattern_seed=0", "SLM V=16, auto, pattern_seed=1")
+        *("none", "SLM V=16, exact, pattern_seed=0", "SLM V=16, exact, pattern_seed=1")
     ]
 
 
@@ -174,6 +177,7 @@ def test_pilots_and_nulls_of_a_numerology_are_not_rotated():
         ({"budget": 2.5}, "budget"),
         ({"algo": "exact", "partitions": 12}, "auto"),
         ({"algo": "random", "budget": range(1, 300)}, "limit is 200"),
+        ({"grid_order": "fft"}, "no grid file"),
         ({"curves": ["pts"]}, "list of dicts"),
         ({"grid": np.zeros((2, 1, 8))}, "silent"),
         ({"grid": np.ones((2, 8))}, "antennas"),

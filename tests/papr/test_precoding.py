@@ -139,6 +139,7 @@ def test_a_measured_channel_sets_the_sizes_and_is_used(shared_data):
         ({"numerology": "802.11a", "subcarriers": 256}, "contradicts 802.11a"),
         ({"tx": 2, "streams": 3}, "1 to 2 streams"),
         ({"tx": 256, "subcarriers": 4096}, "limit"),
+        ({"channel_order": "fft"}, "no channel file"),
         ({"channel": "absent.npy"}, "absent.npy"),
     ],
 )
