@@ -19,10 +19,14 @@ _DEGREE = 3  # of the curve that stands for a parameter's effect in a scattered 
 
 @dataclass(frozen=True)
 class Effect:
-    """How far a parameter moves the mean score, and the p-value of its moving it at all."""
+    """How far a parameter moves the mean score, and the p-value of its having any effect.
+
+    ``p_average`` is that of its having one on average over the other parameters.
+    """
 
     size: float
     p: float
+    p_average: float
 
 
 def against_best(scores: Floats, best: int) -> tuple[Floats, Floats]:
@@ -59,11 +63,11 @@ def grid_effect(sliced: Floats, rng: np.random.Generator) -> Effect:
     """Test a parameter from scores (slices, values, blocks), on average and in any slice."""
     contrasts = sliced - sliced.mean(axis=1, keepdims=True)
     average = contrasts.mean(axis=0)
-    p = statistics.sign_flip_test(average.T, rng)
+    p = p_average = statistics.sign_flip_test(average.T, rng)
     if len(sliced) > 1:  # an effect that changes sign with another parameter averages out
         anywhere = statistics.sign_flip_test(contrasts.reshape(-1, sliced.shape[2]).T, rng)
-        p = min(1.0, 2 * min(p, anywhere))
-    return Effect(float(np.ptp(average.mean(axis=1))), p)
+        p, p_average = min(1.0, 2 * min(p, anywhere)), min(1.0, 2 * p)
+    return Effect(float(np.ptp(average.mean(axis=1))), p, p_average)
 
 
 def scattered_effects(
@@ -98,7 +102,7 @@ def scattered_effects(
             ratio = ((basis.T @ means) ** 2).sum() / width / max(unexplained / freedom, 1e-30)
             p = max(p, float(fdtrc(width, freedom, ratio)))
         fitted = term @ np.linalg.lstsq(apart, means, rcond=1e-9)[0]
-        effects.append(Effect(float(np.ptp(fitted)), p))
+        effects.append(Effect(float(np.ptp(fitted)), p, p))
     return effects
 
 

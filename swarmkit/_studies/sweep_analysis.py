@@ -142,7 +142,9 @@ def _parameters(
         changes = np.concatenate([[], *map(changed_runs, alike)])
         changed = float(changes.mean()) if len(changes) else None
         verdict = "not tested" if effect is None else "matters" if p <= alpha else "unclear"
-        if changed == 0 and verdict != "matters":
+        if effect and p <= alpha < effect.p_average * (p / effect.p):  # corrected as p was
+            verdict = "interacts"
+        if changed == 0 and p > alpha:
             verdict = "no effect"
         rows.append(
             {"parameter": axis.name, "verdict": verdict, "effect": effect and effect.size}

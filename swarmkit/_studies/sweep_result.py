@@ -29,7 +29,8 @@ class Sweep:
     settings : list of dict
         From the highest score down, with ``vs_best`` "unclear" where it cannot be told from it.
     parameters : list of dict
-        With a ``verdict``: "matters", "unclear", "no effect" (identical results) or "not tested".
+        With a ``verdict``: "matters", "interacts" (only at some values of the others),
+        "unclear", "no effect" (identical results) or "not tested".
     values : list of dict
         In a grid, the score of each value of each parameter, averaged over the others.
     events : dict

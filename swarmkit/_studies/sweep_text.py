@@ -128,6 +128,8 @@ def _findings(result: Sweep) -> Iterator[str]:
         if row["verdict"] == "no effect":
             where = "" if result.config["design"] == "grid" else " from the best setting"
             yield f"{name} had no effect: changing it{where} left every result identical."
+        elif row["verdict"] == "interacts":
+            yield f"{name} matters at some values of the others, but shows no effect on average."
         elif row["verdict"] == "not tested":
             yield f"{name} was not tested: there are too few settings for so many parameters."
     if result.events:

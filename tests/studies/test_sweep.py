@@ -35,6 +35,16 @@ def test_a_grid_finds_what_was_planted_and_says_what_did_nothing(score, capsys):
     assert "idle had no effect" in report and "guesses 1" in report
 
 
+def test_a_parameter_whose_effect_cancels_on_average_interacts():
+    class Crossed(Guess):
+        def search(self, task):
+            good = self.params.gain == self.params.idle
+            yield from Guess(gain=0.7 * good, stream=self.params.stream).search(task)
+
+    result = sweep({"gain": [0, 1], "idle": [0, 1]}, Crossed)
+    assert verdicts(result) == {"gain": "interacts", "idle": "interacts"}
+
+
 def test_noise_becomes_a_finding_no_more_often_than_the_level_allows(monkeypatch):
     monkeypatch.setattr(statistics, "RESAMPLES", 199)
     level, trials = 0.1, 100
