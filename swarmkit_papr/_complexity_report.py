@@ -57,7 +57,9 @@ def document(methods: Sequence[Method], runs: Sequence[Counted]) -> dict[str, An
     """Return the same figures as JSON values."""
 
     def costs(record: Any, *names: str) -> dict[str, Any]:
-        return vars(record) | {n: [cost._asdict() for cost in getattr(record, n)] for n in names}
+        return dict(vars(record)) | {
+            n: [cost._asdict() for cost in getattr(record, n)] for n in names
+        }
 
     return {
         "tables": [costs(m, "costs") | {"real_operations": m.real_operations} for m in methods],

@@ -135,8 +135,6 @@ def reduce(
     given = as_grid(grid)
     symbols = _with_three_axes(given)
     count, antennas, subcarriers = symbols.shape
-    if np.size(keep) and np.asarray(keep).dtype == bool and np.shape(keep) != (subcarriers,):
-        raise sk.InputError(f"keep is a mask of shape {np.shape(keep)} for {subcarriers} tones")
     settings = Scheme(
         scheme=scheme,
         partitions=partitions,
@@ -148,6 +146,8 @@ def reduce(
         oversampling=oversampling,
         keep=keep,
     )
+    if (mask := np.asarray(keep)).dtype == bool and mask.size != subcarriers:
+        raise sk.InputError(f"keep is a mask of shape {mask.shape} for {subcarriers} subcarriers")
     job = check_job(settings, symbols.shape, algo=algo, budget=budget, params=params)
     seed = toolkit.resolve_seed(seed)
     _check_values(symbols)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from swarmkit_papr._schemes.compiling import inlined
 from swarmkit_papr._schemes.simd import (
     BYTES,
     LANES,
@@ -27,7 +28,7 @@ from swarmkit_papr._schemes.simd import (
     splat_byte,
     store,
 )
-from swarmkit_papr._schemes.tables import BLOCK, LEVELS, WORD, Floats, Tables, inlined
+from swarmkit_papr._schemes.tables import BLOCK, LEVELS, WORD, Floats, Tables
 
 Block = tuple[Any, Any]  # the real and the imaginary parts of eight samples
 

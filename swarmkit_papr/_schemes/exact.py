@@ -6,8 +6,9 @@ carries over from one screen to the next.
 
 import numpy as np
 
+from swarmkit_papr._schemes.compiling import kernel
 from swarmkit_papr._schemes.screen import Screen, count_up, screen
-from swarmkit_papr._schemes.tables import Floats, Ints, Tables, kernel
+from swarmkit_papr._schemes.tables import Floats, Ints, Tables
 
 _ALL = 2**62
 _CANDIDATES_PER_CALL = 2**23  # Ctrl-C is heard between calls
@@ -34,7 +35,7 @@ def _advance(t: Tables, s: Screen, symbol: int, best: float) -> tuple[float, boo
     outer, phases, shifts = t.partitions - len(s.free), len(t.roots), len(t.shift_blocks)
     done = 0
     while done < _CANDIDATES_PER_CALL:
-        best, screened = screen(t, s, symbol, best, np.int64(_ALL), np.bool_(False))
+        best, screened = screen(t, s, symbol, best, _ALL, False)
         done += screened
         if not (count_up(s.held[0], 1, outer, phases) or count_up(s.held[1], 1, outer, shifts)):
             return best, False

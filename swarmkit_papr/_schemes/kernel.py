@@ -27,8 +27,9 @@ from swarmkit_papr._schemes.blocks import (
     sum_envelopes,
     write,
 )
+from swarmkit_papr._schemes.compiling import inlined, kernel
 from swarmkit_papr._schemes.simd import above, add, largest, load, maximum, prefetch, splat
-from swarmkit_papr._schemes.tables import BLOCK, Floats, Ints, Tables, inlined, kernel
+from swarmkit_papr._schemes.tables import BLOCK, Floats, Ints, Tables
 
 Counts = tuple[int, int]
 

@@ -7,8 +7,9 @@ peak that will do, so the walk climbs out of a local optimum by the lowest way.
 
 import numpy as np
 
+from swarmkit_papr._schemes.compiling import kernel
 from swarmkit_papr._schemes.screen import Screen, screen
-from swarmkit_papr._schemes.tables import Floats, Ints, Tables, kernel
+from swarmkit_papr._schemes.tables import Floats, Ints, Tables
 
 _STEPS_PER_CALL = 256
 _FEWEST_STEPS = 32
@@ -70,7 +71,7 @@ def _walk(
         for j in range(len(s.free)):
             s.free[j] = steps[step, j]
         ceiling = float(np.float32(here * (1 + rise * idle)))
-        peak, screened = screen(t, s, symbol, ceiling, budget, np.bool_(True))
+        peak, screened = screen(t, s, symbol, ceiling, budget, True)
         idle, budget = idle + 1, budget - screened
         if peak < ceiling:
             here, idle = peak, 0

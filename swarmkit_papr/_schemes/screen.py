@@ -24,17 +24,9 @@ from swarmkit_papr._schemes.blocks import (
     sum_envelopes,
     write,
 )
+from swarmkit_papr._schemes.compiling import helper, inlined
 from swarmkit_papr._schemes.simd import above, lowest_bit, splat
-from swarmkit_papr._schemes.tables import (
-    BLOCK,
-    WORD,
-    Floats,
-    Ints,
-    Tables,
-    inlined,
-    kernel,
-    measure_envelope,
-)
+from swarmkit_papr._schemes.tables import BLOCK, WORD, Floats, Ints, Tables, measure_envelope
 
 TIE = np.float32(1 - 2e-6)  # a candidate must win by more than rounding: 0.00001 dB
 _TIER = 0.94  # each tier of blocks reaches down to this share of the one before
@@ -76,7 +68,7 @@ def count_up(digits: Ints, first: int, stop: int, base: int) -> bool:
     return False
 
 
-@kernel
+@helper
 def screen(
     t: Tables, s: Screen, symbol: int, ceiling: float, limit: int, must_move: bool
 ) -> tuple[float, int]:

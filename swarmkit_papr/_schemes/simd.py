@@ -19,10 +19,11 @@ BYTES = 32
 _INT = ir.IntType(32)
 
 
-class _Vector(types.Type):  # type: ignore[misc]
+class _Vector(types.Type):
     def __init__(self, floats: bool) -> None:
         self.floats = floats
-        super().__init__(name=f"swarmkit_papr.{'float32x8' if floats else 'uint8x32'}")
+        name = "float32x8" if floats else "uint8x32"
+        super().__init__(name=f"swarmkit_papr.{name}")  # type: ignore[no-untyped-call]
 
     @property
     def layout(self) -> Any:
@@ -30,7 +31,7 @@ class _Vector(types.Type):  # type: ignore[misc]
         return ir.VectorType(element, count)
 
 
-class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
         super().__init__(manager, vector, vector.layout)
 

@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from swarmkit_papr._schemes.compiling import kernel
 from swarmkit_papr._schemes.patterns import slm_signs
 from swarmkit_papr._schemes.scheme import Scheme
 from swarmkit_papr._schemes.simd import LANES, largest, load, maximum, pair_power, splat
-from swarmkit_papr._schemes.tables import Floats, Ints, kernel
+from swarmkit_papr._schemes.tables import Floats, Ints
 from swarmkit_papr._signal.ofdm import normalised, tones
 
 _VALUES_AT_ONCE = 2**15

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from swarmkit.toolkit import jit
+from swarmkit_papr._schemes.compiling import helper, kernel
 from swarmkit_papr._schemes.limits import Layout
 from swarmkit_papr._schemes.patterns import partition_of, unit_roots
 from swarmkit_papr._schemes.scheme import Scheme
@@ -45,10 +45,8 @@ Ints = NDArray[np.int64]
 Bytes = NDArray[np.uint8]
 
 _SAMPLES_AT_ONCE = 2**15
-
-# Without reference counts, which would cost more than a candidate does. Kernels cannot allocate.
-kernel = jit(_nrt=False, error_model="numpy")
-inlined = jit(_nrt=False, error_model="numpy", forceinline=True)
+_UP = np.float32(1.01)  # rounds up, with a little to spare for the rounding of a sum of rows
+_ANY = np.float32(255)
 
 
 class Tables(NamedTuple):
@@ -121,7 +119,8 @@ def _aligned_zeros(size: int, dtype: Any = np.float32) -> NDArray[Any]:
     """Return an array that starts on a cache line."""
     length = size * np.dtype(dtype).itemsize
     memory = np.zeros(length + 64, np.uint8)
-    return memory[-memory.ctypes.data % 64 :][:length].view(dtype)
+    start = -int(memory.ctypes.data) % 64
+    return memory[start : start + length].view(dtype)
 
 
 @kernel
@@ -160,7 +159,7 @@ def _sketch(t: Tables, start: int, stop: int) -> None:
             sketch[at] = np.int32(np.rint(samples[at] * scale))
 
 
-@kernel
+@helper
 def measure_envelope(t: Tables, row: int) -> None:
     """Compute a row's envelope from its samples."""
     for block in range(t.blocks):
@@ -168,8 +167,8 @@ def measure_envelope(t: Tables, row: int) -> None:
         real, imag = load(t.samples, at), load(t.samples, at + LANES)
         t.sums[block] = largest(mul_add(real, real, mul(imag, imag)))
     envelope = t.envelope[row * t.envelope_size :]
-    for block in range(t.blocks):  # the 0.01 covers the rounding of any sum of rows
-        envelope[block] = min(np.int32(np.sqrt(t.sums[block]) * LEVELS + np.float32(1.01)), 255)
+    for block in range(t.blocks):
+        envelope[block] = np.int32(np.fmin(np.sqrt(t.sums[block]) * LEVELS + _UP, _ANY))
     again = envelope[t.blocks :]
     for block in range(t.blocks):
         again[block] = envelope[block]
