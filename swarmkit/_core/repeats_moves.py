@@ -68,10 +68,11 @@ def _one_variable(levels: Ints, wraps: Bools, space: Space) -> list[list[_Move]]
 
 
 def _sparse(ring: ArrayLike, variables: int) -> list[_Move]:
-    moves = np.asarray(ring)
+    expected = f"a neighbourhood is a list of integer arrays of shape (moves, {variables})"
+    try:
+        moves = np.asarray(ring)
+    except ValueError:
+        raise InputError(f"{expected}, but one has moves of unequal length") from None
     if moves.ndim != 2 or moves.shape[1] != variables or moves.dtype.kind not in "iu":
-        raise InputError(
-            f"a neighbourhood is a list of integer arrays of shape (moves, {variables}), "
-            f"but one has shape {moves.shape} and type {moves.dtype}"
-        )
+        raise InputError(f"{expected}, but one has shape {moves.shape} and type {moves.dtype}")
     return [[(i, change) for i, change in enumerate(move) if change] for move in moves.tolist()]

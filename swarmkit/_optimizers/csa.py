@@ -4,38 +4,36 @@ from collections.abc import Generator
 
 import numpy as np
 
-from swarmkit._core import params as parameters
+import swarmkit as sk
 from swarmkit._core.arrays import Floats
-from swarmkit._core.optimizer import Optimizer, Search, Task
-from swarmkit._core.params import param
 from swarmkit._optimizers.levy import levy_steps
+from swarmkit._optimizers.population import MOST_MEMBERS, pick
 
 
-class Csa(Optimizer):
+class Csa(sk.Optimizer):
     """Cuckoo search: a Levy flight and a discovery step for every nest, each kept if no worse."""
 
-    class Params(parameters.Params):
-        population: int = param(25, "Number of nests", ge=2, le=100_000, tune=(5, 60))
-        pa: float = param(
+    class Params(sk.Params):
+        population: int = sk.param(25, "Number of nests", ge=2, le=MOST_MEMBERS, tune=(5, 60))
+        pa: float = sk.param(
             0.25, "Chance that discovery leaves a variable as it is", ge=0, le=1, tune=(0, 0.9)
         )
-        alpha: float = param(0.01, "Scale of the Levy flights", gt=0, tune=(0.001, 2), log=True)
-        beta: float = param(1.5, "Index of the Levy flights", ge=0.3, lt=2, tune=(1, 1.9))
+        alpha: float = sk.param(0.01, "Scale of the Levy flights", gt=0, tune=(0.001, 2), log=True)
+        beta: float = sk.param(1.5, "Index of the Levy flights", ge=0.3, lt=2, tune=(1, 1.9))
 
     params: Params
     batched = True
 
-    def search(self, task: Task) -> Search:
+    def search(self, task: sk.Task) -> sk.Search:
         p, rng, space = self.params, task.rng, task.space
-        run = np.arange(task.runs)[:, None]
         order = np.tile(np.arange(p.population), (2, task.runs, 1))
         nests, scores = yield task.sample(p.population)
         while True:
-            best = nests[run, scores.argmin(axis=1)[:, None]]
+            best = pick(nests, scores.argmin(axis=1, keepdims=True))
             step = p.alpha * levy_steps(rng, nests.shape, p.beta) * space.difference(nests, best)
             yield from _keep_better(nests, scores, nests + step * rng.standard_normal(nests.shape))
 
-            one, other = nests[run, rng.permuted(order, axis=2)]
+            one, other = (pick(nests, shuffled) for shuffled in rng.permuted(order, axis=2))
             step = rng.random((task.runs, 1, 1)) * space.difference(one, other)
             yield from _keep_better(nests, scores, nests + step * (rng.random(nests.shape) > p.pa))
 

@@ -38,6 +38,8 @@ class Swan(sk.Optimizer):
         nests, lookout = Nests(task, s.population, p.rho2), Lookout(task.runs)
         surveyor = Surveyor(task, rotate=s.step_scaling and not s.lattice)
         users = users_frame(task.space)
+        for event in ("triads", "phi_acted", "restarts"):
+            task.count(event, 0)
 
         yield from nests.scatter()
         while True:

@@ -15,7 +15,8 @@ Laying: TypeAlias = Generator[sk.Proposal, tuple[Floats, Floats], _T]
 """Part of a search, which returns a ``_T`` to its ``yield from``."""
 
 _PATIENCE = 30  # generations
-_RESOLUTION = 1e-12
+_SCORE_RESOLUTION = 1e-14  # of the best score
+_SPREAD_RESOLUTION = 1e-13  # of the box
 
 
 class Eggs(NamedTuple):
@@ -131,7 +132,7 @@ class Lookout:
         best, widest = scores[:, 0], spread.max(axis=(1, 2))
         gap = scores[:, scores.shape[1] // 2] - best
         self._idle = np.where(best < self._last, 0, self._idle + 1)
-        converged = (gap <= _RESOLUTION * np.abs(best)) | (widest < _RESOLUTION / 10)
+        converged = (gap <= _SCORE_RESOLUTION * np.abs(best)) | (widest < _SPREAD_RESOLUTION)
         spent: Bools = converged | (self._idle > _PATIENCE) | np.isinf(best)
         self._last = np.where(spent, np.inf, best)
         return spent

@@ -51,7 +51,7 @@ class SwanParams(sk.Params):
         1,
         "ρ2, the points that each egg becomes, differing in cheap variables only; 1 is one stage",
         ge=1,
-        le=4096,
+        le=1024,
     )
     printed: bool = sk.param(
         False, "The form in the paper: turns round the defaults of the six parameters below"
@@ -106,6 +106,8 @@ def settle(p: SwanParams, task: sk.Task) -> Settings:
     eggs_per_variable = (task.budget or 1000 * task.dim) / p.rho2 / task.dim
     suited = eggs_per_variable / 16 if lattice else math.sqrt(eggs_per_variable)
     population = p.population or min(max(round(suited), 8), 60)
+    if population * p.rho2 > MOST_MEMBERS:
+        raise sk.InputError(f"swan: population times rho2 must be at most {MOST_MEMBERS:,}")
     pa = (0.05 if lattice else 0.6) if p.pa is None else p.pa
     return Settings(
         population=population,
