@@ -19,7 +19,10 @@ ProblemsOption = Annotated[
         "By default sphere, ackley, michalewicz, griewank and easom.",
     ),
 ]
-RunsOption = Annotated[int, typer.Option("--runs", help="Paired runs on each problem.")]
+RunsOption = Annotated[
+    int,
+    typer.Option("--runs", parser=tk.parse_count, metavar="N", help="Paired runs on each problem."),
+]
 ShiftedOption = Annotated[
     bool,
     typer.Option(
