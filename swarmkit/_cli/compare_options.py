@@ -71,7 +71,7 @@ def run_study(
     try:
         result = study(out=choose_folder)
     except KeyboardInterrupt:
-        if chosen:
+        if chosen and (chosen[0] / "chunks").is_dir():
             hint = f"finished cells are kept in {chosen[0]}; the same command continues from them"
             tk.print_line(hint, stderr=True)
         raise

@@ -164,9 +164,12 @@ def open_runner(
     if isinstance(workers, int) and workers != -1 and workers < 1:
         raise InputError(f"workers must be 1 or more, or -1 for all cores, not {workers}")
     folder = out([config, seed]) if callable(out) else out
+    existed = folder is not None and Path(folder).exists()
     store = None if folder is None else tk.Store(folder, kind, config, seed)
     options = {name: config[name] for name in ("allow_repeats", "on_error")}
     with ExitStack() as stack:
+        if store is not None:
+            stack.callback(_release_if_empty, store, existed)
         if progress is True:
             progress = stack.enter_context(tk.progress_bar(kind))
         yield Runner(
@@ -176,6 +179,16 @@ def open_runner(
             store,
             progress if callable(progress) else lambda done, total: None,
         )
+
+
+def _release_if_empty(store: tk.Store, keep_folder: bool) -> None:
+    """A job that finished no cell must not stop a corrected one from using its folder."""
+    with suppress(OSError):
+        if not any(store.folder.glob("*.npz")):
+            (store.folder / "job.json").unlink()
+            store.folder.rmdir()
+            if not keep_folder:
+                store.folder.parent.rmdir()
 
 
 def digest(document: Any) -> str:

@@ -270,6 +270,7 @@ def test_the_command_writes_its_report_and_redoes_only_what_was_edited(cli, tmp_
         ("--algo pso --significance 5", "significance"),
         ("--algo pso --tolerance -1", "tolerance"),
         ("--algo pso --workers 0", "workers"),
+        ("--algo exhaustive --baseline none --workers 1 --out here", "discrete space"),
         ("--algo pso --on-error skp", "did you mean 'skip'"),
     ],
 )
