@@ -18,7 +18,7 @@ class Auto(sk.Optimizer):
     class Params(sk.Params):
         parallel: int = sk.param(
             2,
-            "Steps are sized in multiples of this many points; raise it to the number of workers",
+            "Workers that each step should keep busy; it changes the points that are tried",
             ge=1,
             le=256,
         )

@@ -5,7 +5,8 @@ import importlib
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 from swarmkit._core.arrays import Floats
 
 _MOST_FULL_COVARIANCE = 300
-_loading = threading.Lock()
+_filters = threading.Lock()
 
 
 class _Deferred(ModuleType):
@@ -26,6 +27,13 @@ class _Deferred(ModuleType):
         return getattr(importlib.import_module(self.__name__), name)
 
 
+@contextmanager
+def _no_trace() -> Iterator[None]:
+    """Undo the warning filters that the package adds when it is imported or starts a run."""
+    with _filters, warnings.catch_warnings(action="ignore"):
+        yield
+
+
 @functools.cache
 def _load() -> Any:
     """Import ``cma`` without two parts that the search never uses.
@@ -33,8 +41,7 @@ def _load() -> Any:
     They import pyplot and scipy.stats, which takes over a second and writes a font cache. Both
     still load if the user's own code asks for them.
     """
-    with _loading, warnings.catch_warnings():  # the package adds warning filters
-        warnings.simplefilter("ignore")
+    with _no_trace():
         unused = () if "cma" in sys.modules else ("cma.s", "cma.fitness_models")
         sys.modules.update({name: _Deferred(name) for name in unused})
         try:
@@ -52,8 +59,11 @@ class Strategy:
 
     Parameters
     ----------
-    mean, spread, least, most : (dim,) arrays
-        The first distribution, and the limits on its standard deviations.
+    mean, spread : (dim,) arrays
+        The first distribution's means and standard deviations.
+    least : (dim,) array
+    most : float
+        The limits on its standard deviations.
     """
 
     def __init__(
@@ -84,7 +94,8 @@ class Strategy:
             "signals_filename": "",
             "verbose": -10,
         }
-        self._strategy = package.CMAEvolutionStrategy(mean, 1.0, options)
+        with _no_trace():
+            self._strategy = package.CMAEvolutionStrategy(mean, 1.0, options)
         self._asked = np.empty(0)
 
     @property

@@ -81,7 +81,8 @@ def main():
         verdict = ""
         if peer:
             ratio = median[name] / median[peer]
-            verdict = f"{ratio:6.3f} of {peer} (target ≤ {target}: {'met' if ratio <= target else 'MISSED'})"
+            outcome = "met" if ratio <= target else "MISSED"
+            verdict = f"{ratio:6.3f} of {peer} (target ≤ {target}: {outcome})"
         print(f"{name:<36} {median[name]:7.2f}  {verdict}")
 
 

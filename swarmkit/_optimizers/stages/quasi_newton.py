@@ -28,18 +28,26 @@ def descend(
 
     It gives up early in a hollow that looks unlikely to get below the score ``rival``.
     """
+    reals = np.flatnonzero(task.space.levels == 0)
+    blocks = math.ceil(len(reals) / _MOST_VARIABLES)  # the Hessian's memory is quadratic
+    for block in range(blocks):
+        end = int(task.used) + (until - int(task.used)) / (blocks - block)
+        found = yield from _bfgs(task, found, reals[block::blocks], end, parallel, rival)
+    return found
+
+
+def _bfgs(
+    task: sk.Task, found: Found, moving: Ints, until: float, parallel: int, rival: float
+) -> Stage:
     space = task.space
-    moving = np.flatnonzero(space.levels == 0)
-    if len(moving) > _MOST_VARIABLES:
-        moving = task.rng.choice(moving, _MOST_VARIABLES, replace=False)
     probes = _Probes(task, moving, parallel)
     unit = 0.0  # scores are divided by the first slope, so that their scale cannot matter
     inverse = np.eye(len(moving))  # of the Hessian
     last: tuple[Floats, Floats] | None = None
     recent = deque([found.score], maxlen=4)
-    while len(moving) and math.isfinite(found.score) and task.used + len(moving) < until:
+    while math.isfinite(found.score) and task.used + len(moving) < until:
         gradient = yield from probes.gradient(found)
-        if not unit and not gradient.any() and probes.widen():
+        if not unit and probes.widen(gradient, found.score):
             continue
         x = found.x[moving]
         loose = space.periodic[moving] | np.where(gradient > 0, x > 0, x < 1)
@@ -94,14 +102,19 @@ class _Probes:
         self._shortest = 1e-13 * (1 + np.abs(task.space.origin[moving]))
         self._lengths = np.maximum(_FIRST_PROBE, self._shortest)
         self._precision = 1e-13  # the share of a score below which a difference is rounding
-        self.central = False
+        self.central = self._widened = False
 
-    def widen(self) -> bool:
-        """Suit the probes to an objective in single precision, unless that was done before."""
-        if self._precision == 1e-5:
+    def widen(self, gradient: Floats, score: float) -> bool:
+        """Lengthen the probes, once, if ``gradient`` was drowned in the rounding of ``score``."""
+        signal = float(np.abs(gradient * self._lengths).max())
+        if self._widened or signal > self._precision * abs(score):
             return False
-        self._precision, self.central = 1e-5, True
-        self._lengths = np.maximum(1e-4, self._shortest)
+        self._widened = True
+        if signal:  # a large constant is part of every score
+            self._lengths = self._lengths * min(100 * self._precision * abs(score) / signal, 1e4)
+        else:  # the objective may be in single precision
+            self._precision, self.central = 1e-5, True
+            self._lengths = np.maximum(1e-4, self._shortest)
         return True
 
     def gradient(self, found: Found) -> Generator[Floats, tuple[Floats, Floats], Floats]:
