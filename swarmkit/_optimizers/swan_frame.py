@@ -89,4 +89,5 @@ class Surveyor:
 
 def _mean(points: Floats) -> Floats:
     """Average over the nests; as a product it is several times faster than ``mean``."""
-    return np.full((1, points.shape[1]), 1 / points.shape[1]) @ points
+    weights: Floats = np.full((1, points.shape[1]), 1 / points.shape[1])
+    return weights @ points

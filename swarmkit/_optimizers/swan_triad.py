@@ -40,4 +40,5 @@ def triad_fitness(ranked: Floats) -> Floats:
         f = gaps[:, :3] / gaps[:, 3:] * middle
     # 0/0 is a tie with the best, and inf/inf is a nest without a value.
     f = np.where(np.isnan(f), np.where(gaps[:, :3] > 0, np.inf, 0.0), f)
-    return 1 / (1 + f)
+    fitness: Floats = 1 / (1 + f)
+    return fitness
