@@ -99,5 +99,5 @@ def _level(level: Level | None) -> str | None:
         return None
     if level.low_db is None or level.high_db is None:
         return f"~{level.papr_db:.2f}"
-    reach = max(level.high_db - level.papr_db, level.papr_db - level.low_db)
+    reach = max(level.high_db - level.papr_db, level.papr_db - level.low_db, 0.01)
     return f"{level.papr_db:.2f}±{reach:.2f}"

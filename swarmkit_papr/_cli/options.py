@@ -1,7 +1,7 @@
 """Options that the ``papr`` commands share. Each is None unless the user gave it."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,14 +22,6 @@ def flag(name: str, metavar: str, meaning: str, panel: str | None = None, **more
     return typer.Option(
         name, metavar=metavar, help=meaning, rich_help_panel=panel, show_default=False, **more
     )
-
-
-def count(text: str) -> int:
-    """Read a whole number, which may be written as 1e4."""
-    with suppress(ValueError):
-        if float(text).is_integer():
-            return int(float(text))
-    raise typer.BadParameter(f"{text!r} is not a whole number")
 
 
 def _signal(name: str, metavar: str, meaning: str) -> Any:
@@ -91,7 +83,7 @@ Budget = Annotated[
         "N",
         "Evaluations for each symbol. Optimisers default to 4320.",
         SCHEME_PANEL,
-        parser=count,
+        parser=toolkit.parse_count,
     ),
 ]
 
