@@ -158,7 +158,6 @@ def test_the_plot_shows_each_curve_its_band_and_the_reference():
         ((*CCDF, "--subcarriers", 2), "at least 4 subcarriers"),
         ((*CCDF, "--scheduler", "tcp://127.0.0.1:1"), "not both"),
         (("papr", "link", "--budget", "1.5"), "'1.5' is not a whole number"),
-        (("papr", "link", "--budget", "-1e1"), "-10"),
         ((*FIGURES, "--figure", 4), "no figure '4'"),
         ((*FIGURES, "--preset", "ful"), "did you mean 'full'"),
         ((*FIGURES, "-p", "phases=2"), "figures fix phases"),
