@@ -116,7 +116,7 @@ def count_swan(
             for first in range(0, runs, problem.chunk):
                 some = range(first, min(first + problem.chunk, runs))
                 batch = SymbolBatch(
-                    scheme, cast(PaprProblem, problem.draw(some, seed)).grid, prune=prune
+                    scheme, cast(PaprProblem, problem.draw(some, seed)).grid, first, prune=prune
                 )
                 swan = dict(params, rho2=stage)
                 found = sk.run_many(

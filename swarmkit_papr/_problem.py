@@ -35,14 +35,8 @@ class PaprProblem(SymbolBatch):
     Each run meets a symbol of its own, with new data and a new channel, or the next symbol of the
     ``grid`` file. A value is the worst antenna's PAPR in dB. The defaults are the paper's set-up.
 
-    >>> problem = PaprProblem(partitions=3, tx=2)
-    >>> problem.space.size
-    1024
-
-    Attributes
-    ----------
-    grid : ndarray, shape (instances, antennas, subcarriers)
-        The symbols, before reduction. Until `draw` is called it is the first one of seed 0.
+    In Python, ``problem.draw(range(n), seed).grid`` holds the symbols of the first n runs, as
+    (symbols, antennas, subcarriers).
     """
 
     class Params(Scheme, SignalParams):
@@ -70,14 +64,15 @@ class PaprProblem(SymbolBatch):
         if "keep" not in params:  # a numerology's pilots and nulls
             settings["keep"] = ~self._source.numerology.data
         scheme = Scheme(**settings)
-        self.params = given.model_copy(update={"keep": scheme.keep})
-        shape = self._file.grid.shape[1:] if self._file else (given.tx, given.subcarriers)
-        self._set_up(scheme, *shape, prune=given.prune)
+        tx, width = self._file.grid.shape[1:] if self._file else (given.tx, given.subcarriers)
+        self.params = given.model_copy(update={"keep": scheme.keep, "tx": tx, "subcarriers": width})
+        self._set_up(scheme, tx, width, prune=given.prune)
         if scheme.caution:
             warnings.warn(scheme.caution, stacklevel=2)
 
     @cached_property
     def grid(self) -> NDArray[Any]:  # type: ignore[override]
+        """Until symbols are drawn, the first one of seed 0."""
         return cast(Self, self.draw(range(1), 0)).grid
 
     def instances(self, runs: range, rngs: Sequence[np.random.Generator]) -> Self:

@@ -263,7 +263,7 @@ def _reduce_chunk(
     if scheme.candidates == 1 or not len(live):
         return out | {"ran": ()}
 
-    problem = SymbolBatch(scheme, grid[live])
+    problem = SymbolBatch(scheme, grid[live], first)
     runs = sk.run_many(
         problem,
         runs=range(first, first + len(live)),

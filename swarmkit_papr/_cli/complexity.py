@@ -41,7 +41,7 @@ def complexity(
 
     problem = PaprProblem(**options.gather(ctx, *_FLAGS))
     params = toolkit.parse_pairs(algo_param, ctx, "algo_param")
-    scheme, width = problem.scheme, problem.grid.shape[-1]
+    scheme, width = problem.scheme, problem.params.subcarriers
     if scheme.scheme != "cs-pts":
         raise sk.InputError("the tables cover every scheme and the runs CS-PTS; give no scheme")
     if "rho2" in params:

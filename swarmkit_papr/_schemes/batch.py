@@ -1,7 +1,7 @@
 """A batch of symbols as a problem: the worst antenna's PAPR of each candidate, in dB."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -19,15 +19,17 @@ if TYPE_CHECKING:
 
 
 class SymbolBatch(sk.Problem):
-    """Symbols (symbols, antennas, subcarriers) under a scheme; instance i is symbol i."""
+    """Symbols (symbols, antennas, subcarriers) under a scheme, for the runs from ``first`` on."""
 
     label = "PAPR (dB)"
     default_budget = 4320
     optimizers: ClassVar[Mapping[str, type[sk.Optimizer]]] = {"exact": Exact, "auto": Auto}
 
-    def __init__(self, scheme: Scheme, grid: NDArray[Any], *, prune: bool = True) -> None:
+    def __init__(
+        self, scheme: Scheme, grid: NDArray[Any], first: int = 0, *, prune: bool = True
+    ) -> None:
         self._set_up(scheme, *grid.shape[1:], prune=prune)
-        self.grid = grid
+        self.grid, self._first = grid, first
 
     def _set_up(self, scheme: Scheme, *shape: int, prune: bool) -> None:
         check_size(scheme, *shape)
@@ -52,6 +54,12 @@ class SymbolBatch(sk.Problem):
         if self.scheme.shape[0] == 1:
             return Sequenced(self.grid, self.scheme)
         return Partitioned(self.grid, self.scheme, self._prune)
+
+    def instances(self, runs: range, rngs: Sequence[np.random.Generator]) -> "SymbolBatch":
+        if len(runs) == len(self.grid):
+            return self
+        some = self.grid[runs.start - self._first : runs.stop - self._first]
+        return SymbolBatch(self.scheme, some, runs.start, prune=self._prune)
 
     def evaluate(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the PAPR in dB of the first symbol's candidates ``x`` (points, variables)."""

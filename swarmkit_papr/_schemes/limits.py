@@ -60,10 +60,11 @@ def symbols_per_chunk(scheme: Scheme, antennas: int, subcarriers: int) -> int:
 
 def free_partitions(scheme: Scheme) -> int:
     """Return how many partitions the exact search screens at once: up to 256 phase vectors."""
-    partitions, phases, _, _ = scheme.shape
+    partitions, phases, shifts, _ = scheme.shape
     free = 1
-    while free < min(partitions - 1, 6) and phases ** (free + 1) <= 256:
-        free += 1
+    for more in range(2, min(partitions, 7)):
+        if phases**more <= 256 and (phases * shifts) ** more <= 2**21:
+            free = more
     return free
 
 

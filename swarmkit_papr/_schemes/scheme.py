@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Set
 from typing import Any, Literal
 
 import numpy as np
@@ -44,7 +45,9 @@ class Scheme(sk.Params):
         try:
             if isinstance(keep, str):
                 keep = [int(word) for word in keep.strip("[]()").replace(",", " ").split()]
-            values = np.atleast_1d(() if keep is None else keep)
+            elif keep is None or isinstance(keep, Set):
+                keep = list(keep or ())
+            values = np.atleast_1d(keep)
             if values.dtype == bool and values.ndim == 1:
                 values = np.flatnonzero(values)
             columns = tuple(sorted({operator.index(value) for value in values}))

@@ -35,7 +35,7 @@ class Exact(sk.Optimizer):
             excess = f"the limit, max_candidates, is {self.params.max_candidates:,}"
         elif hours > self.params.max_hours:
             excess = (
-                f"{symbols:,} symbols would take about {hours:,.3g} core-hours, and the limit,"
+                f"{symbols:,} symbols would take about {hours:,.1f} core-hours, and the limit,"
                 f" max_hours, is {self.params.max_hours:g}"
             )
         else:

@@ -119,6 +119,12 @@ def test_parameters_and_repeats_reach_the_optimiser():
     assert sp.reduce(grid, **job, params={"phi": 0.2}).side_info.search["params"]["phi"] == 0.2
 
 
+def test_each_symbol_is_searched_under_a_time_limit_too():
+    grid, budget = noise_grid(8, 3, 2, 32), sk.EvaluationBudget(64, seconds=600)
+    out = sp.reduce(grid, scheme="pts", algo="random", budget=budget, seed=1)
+    np.testing.assert_allclose(out.papr_db, sp.reduce(grid, scheme="pts").papr_db, atol=2e-5)
+
+
 def test_working_memory_does_not_grow_with_the_symbols():
     grid = np.broadcast_to(noise_grid(9, 1, 4, 256), (1000, 4, 256))
     sp.reduce(grid[:1], scheme="pts")
