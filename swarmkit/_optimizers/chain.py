@@ -54,7 +54,7 @@ class Chain:
     def run(self) -> _Steps:
         task, dim, horizon = self._task, self._dim, self._horizon
         task.note("latin-hypercube")
-        count = max(min(2 * dim + 2, 0.15 * horizon), min(horizon / 100, 20 * dim), 4)
+        count = max(min(2 * dim + 2, 0.15 * horizon, 40), min(horizon / 100, 20 * dim), 4)
         count = self._even(len(task.starts) + count) - len(task.starts)
         points, scores = yield np.vstack([task.starts, latin_hypercube(task, count)])
         if self._ordered and dim <= _MODEL_VARIABLES and horizon <= min(100 * dim, _MODEL_BUDGET):
@@ -94,7 +94,10 @@ class Chain:
         task = self._task
         if task.space.size and self._wide:  # steps to neighbours would only creep
             return
-        if self._mixed:
+        if task.space.size and self._ordered and self._left > 50 * self._dim:
+            if not (yield from is_additive(task, incumbent(task))):
+                return  # neighbours would soon stall
+        elif self._mixed:
             self._additive = yield from is_additive(task, incumbent(task))
             if not self._additive:  # real values would be tuned to discrete ones that must change
                 task.note("neighbours")

@@ -30,6 +30,8 @@ def descend(
     """
     reals = np.flatnonzero(task.space.levels == 0)
     blocks = math.ceil(len(reals) / _MOST_VARIABLES)  # the Hessian's memory is quadratic
+    if blocks > 1:
+        until = min(until, task.budget or until)
     for block in range(blocks):
         end = int(task.used) + (until - int(task.used)) / (blocks - block)
         found = yield from _bfgs(task, found, reals[block::blocks], end, parallel, rival)
