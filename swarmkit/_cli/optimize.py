@@ -7,7 +7,7 @@ import typer
 
 import swarmkit as sk
 from swarmkit import toolkit as tk
-from swarmkit._core.plugins import find
+from swarmkit._core.plugins import find, plugins
 
 
 def optimize(
@@ -58,7 +58,7 @@ def optimize(
     from swarmkit._cli import optimize_output as output
     from swarmkit._core.plan import default_budget
 
-    pairs = [*(problem_params or ()), *_flags_as_pairs(ctx, problem)]
+    pairs = [*(problem_params or ()), *_flags_as_pairs(ctx, problem, algo)]
     made = sk.get_problem(problem, tk.parse_pairs(pairs, ctx, "problem_params"))
     optimizer = sk.get_optimizer(
         algo, tk.parse_pairs(algo_params, ctx, "algo_params"), problem=made
@@ -67,6 +67,8 @@ def optimize(
         budget = default_budget(made, optimizer)
     policy: Any = on_error
     resumed = out is not None and any([*out.glob("journal.jsonl"), *out.glob("chunks/runs-*")])
+    if out is not None:
+        output.protect_earlier_result(out, resumed, budget)
     try:
         with tk.progress_bar(f"{algo} on {problem}") as progress:
             outcome = sk.run_many(
@@ -84,8 +86,8 @@ def optimize(
                 out=out,
                 progress=progress,
             )
-    except (sk.RunError, sk.Interrupted) as stopped:
-        output.print_salvage(stopped.result, out)
+    except (sk.RunError, KeyboardInterrupt) as stopped:
+        output.print_salvage(stopped, out)
         raise
     if resumed:
         advice = "if the objective has changed, use a new folder"
@@ -96,7 +98,7 @@ def optimize(
         raise sk.RunError(best.message)
 
 
-def _flags_as_pairs(ctx: typer.Context, problem: str) -> list[str]:
+def _flags_as_pairs(ctx: typer.Context, problem: str, algo: str) -> list[str]:
     """Read the flags that this command does not know as the problem's parameters."""
     pairs, rest = [], list(ctx.args)
     while rest:
@@ -106,6 +108,10 @@ def _flags_as_pairs(ctx: typer.Context, problem: str) -> list[str]:
         if (name := known.get(flag.replace("_", "-"))) is None:
             if not flag.startswith("-"):
                 raise sk.InputError(f"unexpected argument {flag + equals + value!r}")
+            if algo in plugins("optimizer") and flag[2:] in find("optimizer", algo).Params.info():
+                raise sk.InputError(
+                    f"{flag[2:]} is a parameter of {algo}: write -a {flag[2:]}=VALUE"
+                )
             own = (option for param in ctx.command.params for option in param.opts)
             raise sk.InputError.unknown("option", flag, [*own, *known])
         if not equals:

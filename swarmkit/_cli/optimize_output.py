@@ -1,11 +1,15 @@
 """What ``optimize`` prints and saves."""
 
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from swarmkit import toolkit as tk
+from swarmkit._core.arrays import Floats
+from swarmkit._core.errors import InputError, ObjectiveError
 from swarmkit._core.problem import Problem
 from swarmkit._core.result import Result, Runs
 from swarmkit._core.result_file import result_document
@@ -22,7 +26,7 @@ def report(problem: Problem, runs: Runs, out: Path | None, as_json: bool) -> Non
     if as_json:
         tk.print_json({key: value for key, value in document.items() if key != "history"})
     else:
-        details = instance.tables(row) if best.nfev else ()
+        details = _extras(instance.tables, row) if best.nfev else ()
         several = [_spread(problem, runs)] if len(runs) > 1 else []
         for table in (*several, *(details or [_solution(runs, best)]), _summary(problem, runs)):
             tk.print_table(table)
@@ -32,10 +36,14 @@ def report(problem: Problem, runs: Runs, out: Path | None, as_json: bool) -> Non
 
     tk.write_json(out / "result.json", document)
     columns = {"run": range(len(runs)), **_columns(runs)}
+    names = [f"x.{name}" if runs.space.named else name for name in runs.space.names]
     points = [_values(runs.space.point(x)) for x in runs.x]
     rows = [[*cells, *point] for *cells, point in zip(*columns.values(), points, strict=True)]
-    tk.write_csv(out / "runs.csv", [*columns, *runs.space.names], rows)
-    figures = {"convergence": convergence_figure(runs, problem.label), **instance.figures(row)}
+    tk.write_csv(out / "runs.csv", [*columns, *names], rows)
+    figures = {
+        "convergence": convergence_figure(runs, problem.label),
+        **dict(_extras(instance.figures, row)),
+    }
     for name, figure in figures.items():
         tk.save_figure(figure, out / f"{name}.png", tk.header("plot", runs.config, runs.seed))
     if not as_json:
@@ -43,16 +51,41 @@ def report(problem: Problem, runs: Runs, out: Path | None, as_json: bool) -> Non
         tk.print_line(f"Saved in {out}: result.json, runs.csv, {pictures}")
 
 
-def print_salvage(result: Result | None, out: Path | None) -> None:
+def _extras(hook: Callable[[Floats], Any], row: Floats) -> Any:
+    """A problem's own tables or figures. A fault in them must not cost the result."""
+    try:
+        return hook(row)
+    except Exception as error:
+        fault = f"{type(error).__name__}: {error}"
+        warnings.warn(f"the problem's {hook.__name__}() failed: {fault}", stacklevel=1)
+        return ()
+
+
+def protect_earlier_result(out: Path, resumed: bool, budget: int | None) -> None:
+    """Refuse to replace results that this job would not reproduce or improve on."""
+    earlier = [path for path in (out / "result.json", out / "runs.csv") if path.exists()]
+    if earlier and not resumed:
+        raise InputError(f"{earlier[0]} exists and would be overwritten; choose another folder")
+    if budget and (out / "result.json").exists():
+        before = tk.read_json(out / "result.json", "result")["config"]["budget"]["evaluations"]
+        if before and budget < before:
+            raise InputError(
+                f"{out} holds a run with the larger budget {before}; choose another folder"
+            )
+
+
+def print_salvage(stopped: BaseException, out: Path | None) -> None:
     """Say what a broken-off run had found, and how to go on."""
+    result = getattr(stopped, "result", None)
     if result is not None and not np.isnan(result.fun):
         tk.print_line(
             f"best after {result.nfev:,} evaluations with seed {result.seed}: "
             f"{result.fun:.10g} at x = {tk.json_text(result.x, indent=None)}",
             stderr=True,
         )
-    if out is not None and result is not None:
-        tk.print_line(f"the same command continues from what is recorded in {out}", stderr=True)
+    if out is not None:
+        skip = "; --on-error skip passes over failures" * isinstance(stopped, ObjectiveError)
+        tk.print_line(f"the same command continues from what is in {out}{skip}", stderr=True)
 
 
 def _values(point: Any) -> list[Any]:

@@ -1,6 +1,7 @@
 """The run loop turned inside out, for objectives that live outside Python."""
 
 import os
+import zlib
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from swarmkit._core.driver import best_result
 from swarmkit._core.errors import InputError
 from swarmkit._core.journal import Journal
 from swarmkit._core.loop import Loop
-from swarmkit._core.objective import as_values, as_violation
+from swarmkit._core.objective import Outcome, as_values, as_violation
 from swarmkit._core.optimizer import Optimizer
 from swarmkit._core.plan import make_plan
 from swarmkit._core.problem import Problem
@@ -24,9 +25,12 @@ from swarmkit._core.space import Space
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A point ``x`` that awaits its value. ``id`` stays the same when a journal is resumed."""
+    """A point ``x`` that awaits its value.
 
-    id: int
+    ``id`` is its number and a checksum of the point, so no other point can be told under it.
+    """
+
+    id: str
     x: Any
 
 
@@ -65,8 +69,8 @@ class AskTell:
         self._journal = None if journal is None else Journal(journal, plan.config, seed)
         seed = self._journal.seed if self._journal else resolve_seed(seed)
         self._loop = Loop(plan, problem, range(1), seed, constrained=True, journal=self._journal)
-        self._rows: dict[int, int] = {}  # the open trials' places in the current step
-        self._unasked: deque[int] = deque()
+        self._rows: dict[str, int] = {}  # the open trials' places in the current step
+        self._unasked: deque[str] = deque()
         try:
             self._advance()
             if self._journal is not None:
@@ -92,23 +96,37 @@ class AskTell:
         """
         if count is not None and count < 1:
             raise InputError(f"ask for at least one trial, not {count}")
-        step, space = self._loop.step, self._loop.plan.space
         trials: list[Trial] = []
-        while step is not None and self._unasked and len(trials) != count:
-            if (number := self._unasked.popleft()) in self._rows:
-                trials.append(Trial(number, space.point(step.x[self._rows[number]])))
+        while self._unasked and len(trials) != count:
+            if (name := self._unasked.popleft()) in self._rows:
+                trials.append(self._trial(name))
         return trials
 
-    def tell(self, trial: Trial | int, value: float, *, constraints: Sequence[float] = ()) -> None:
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials that were handed out and have not been told."""
+        unasked = set(self._unasked)
+        return [self._trial(name) for name in self._rows if name not in unasked]
+
+    def _trial(self, name: str) -> Trial:
+        assert self._loop.step is not None
+        return Trial(name, self._loop.plan.space.point(self._loop.step.x[self._rows[name]]))
+
+    def tell(self, trial: Trial | str, value: float, *, constraints: Sequence[float] = ()) -> None:
         """Report the value of a trial or its id; NaN if it could not be had.
 
         ``constraints`` are the constraint functions' values there, feasible if all are at most 0.
         """
-        number = trial.id if isinstance(trial, Trial) else trial
-        if number not in self._rows:
-            raise InputError(f"trial {number!r} is not awaiting a value")
-        outcome = as_values(value, 1), as_violation([constraints], 1), False
-        row = self._rows.pop(number)
+        name = trial.id if isinstance(trial, Trial) else trial
+        if not isinstance(name, str):
+            raise InputError(f"tell takes one trial or its id, not a {type(trial).__name__}")
+        if name not in self._rows:
+            raise InputError(
+                f"trial {name} is not awaiting a value: it was told already, "
+                "or was asked of a run with other settings"
+            )
+        outcome = Outcome(as_values(value, 1), as_violation([constraints], 1))
+        row = self._rows.pop(name)
         self._loop.record(slice(row, row + 1), outcome)
         if self._loop.out_of_time:
             self._rows = {n: row for n, row in self._rows.items() if n not in self._unasked}
@@ -123,7 +141,10 @@ class AskTell:
             self.close()
             return
         first = int(self._loop.ledger.nfev[0])
-        self._rows = {first + row: row for row in np.flatnonzero(~step.done).tolist()}
+        self._rows = {
+            f"{first + row}-{zlib.crc32(step.x[row].tobytes()):08x}": row
+            for row in np.flatnonzero(~step.done).tolist()
+        }
         self._unasked = deque(self._rows)
 
     def close(self) -> None:

@@ -56,6 +56,9 @@ def drive(
             loop.halt("error")
             if isinstance(error, RunError):
                 error.result = best_result(loop)
+            elif loop.ledger.nfev.any():  # from a callback or an optimiser
+                best = best_result(loop)
+                error.add_note(f"The best so far was {best.fun!r} at {best.x!r}, seed {seed}.")
             raise
     return loop
 
@@ -63,7 +66,8 @@ def drive(
 def best_result(loop: Loop) -> Result:
     """The result of the best run as it stands."""
     runs = loop.outcome()
-    return replace(runs[runs.best if len(runs) > 1 else 0], evaluations=loop.evaluations)
+    kept = None if loop.evaluations is None else tuple(loop.evaluations)
+    return replace(runs[runs.best if len(runs) > 1 else 0], evaluations=kept)
 
 
 def _evaluate(loop: Loop, step: Step, objective: Objective, pool: Pool[Any, Any]) -> None:

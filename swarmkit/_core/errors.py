@@ -17,7 +17,7 @@ class InputError(ValueError):
     def unknown(cls, kind: str, name: object, valid: Iterable[str]) -> InputError:
         """Build the error for a name that does not exist, with the nearest one that does."""
         names = sorted(valid)
-        nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+        nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.62)
         if nearest:
             return cls(f"unknown {kind} {name!r}; did you mean {nearest[0]!r}?")
         return cls(f"unknown {kind} {name!r}; choose from: {', '.join(names) or '(none)'}")

@@ -24,6 +24,7 @@ from swarmkit._core.seeds import resolve_seed
 from swarmkit._core.space import Space
 from swarmkit._core.variables import Categorical, Integer, Real
 from swarmkit.toolkit._records import header, json_text, parse_json, require_same_job
+from swarmkit.toolkit._tables import printable
 
 _SECONDS_BETWEEN_SYNCS = 1.0
 _START = b'{"format":"swarmkit.journal"'
@@ -37,10 +38,9 @@ class _Record(BaseModel, ser_json_inf_nan="strings"):
     violation: list[float] | None = None
     failed: list[bool] | None = None
     run: list[int] | None = None
+    error: str | None = None
 
-    def rows(self, width: int) -> list[tuple[int, list[float], float, float, bool]]:
-        if any(len(row) != width for row in self.x):
-            raise ValueError("a point has the wrong length")
+    def rows(self) -> list[tuple[int, list[float], float, float, bool]]:
         count = len(self.x)
         runs, violation = self.run or [0] * count, self.violation or [0.0] * count
         failed = self.failed or [False] * count
@@ -50,7 +50,7 @@ class _Record(BaseModel, ser_json_inf_nan="strings"):
 class Journal:
     """An open journal. One that exists must be of the same job, and supplies a missing seed.
 
-    The budget may differ, so that a run can be given more evaluations. A new journal is removed
+    The budget and ``on_error`` may differ, so that a run can go on. A new journal is removed
     again if nothing was recorded, so that a refused job does not block its corrected form.
     """
 
@@ -75,14 +75,16 @@ class Journal:
         self._lock()
         self._file.seek(0)
         content = self._file.read() if self._path.is_file() else b""
-        head, self._rows, self._end = _parse(self._path, content)
+        head, records, self._end = _parse(self._path, content)
+        self._rows = [row for record in records for row in record.rows()]
+        self.error = next((record.error for record in records if record.error), "")
         self._torn = self._end < len(content)
         self._open_line = self._end > 0 and content[self._end - 1 : self._end] != b"\n"
         self.seed = resolve_seed(head["seed"] if head and seed is None else seed)
         if head is None:
             self._header = header("journal", config, self.seed)
         else:
-            require_same_job(self._path, head, config, self.seed, ignore=("budget",))
+            require_same_job(self._path, head, config, self.seed, ignore=("budget", "on_error"))
         self.rewind()
 
     def _lock(self) -> None:
@@ -92,7 +94,9 @@ class Journal:
             try:
                 fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise InputError(f"the journal {self._path} is in use by another run") from None
+                raise InputError(
+                    f"the journal {self._path} is in use by another run, or by an open AskTell"
+                ) from None
             except OSError:  # a file system without locks
                 return
 
@@ -118,13 +122,14 @@ class Journal:
                 step.done[row] = True
                 self.unread -= 1
 
-    def append(self, step: Step, rows: Ints) -> None:
+    def append(self, step: Step, rows: Ints, error: str) -> None:
         """Write the outcomes of some rows of a step as one line."""
         self.begin()
         columns = {"violation": step.violation, "failed": step.failed, "run": step.run}
         record = _Record.model_construct(
             x=step.x[rows].tolist(),
             fun=step.values[rows].tolist(),
+            error=printable(error) or None,
             **{
                 name: column[rows].tolist()
                 for name, column in columns.items()
@@ -162,17 +167,18 @@ class Journal:
 def read_journal(path: str | os.PathLike[str]) -> list[Evaluation]:
     """Return every evaluation in a journal, in the order in which they finished."""
     try:
-        head, rows, _ = _parse(Path(path), Path(path).read_bytes())
+        head, records, _ = _parse(Path(path), Path(path).read_bytes())
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if head is None:
         return []
     space = _stored_space(head, path)
-    return [Evaluation(space.point(np.array(x)), *outcome) for _, x, *outcome in rows]
+    rows = (row for record in records for row in record.rows())
+    return [Evaluation(space.point(np.array(row[1])), *row[2:]) for row in rows]
 
 
-def _parse(path: Path, content: bytes) -> tuple[dict[str, Any] | None, list[Any], int]:
-    """Return the header, the rows, and where the last whole record ends."""
+def _parse(path: Path, content: bytes) -> tuple[dict[str, Any] | None, list[_Record], int]:
+    """Return the header, the records, and where the last whole record ends."""
     *lines, torn = re.split(rb"\r\n|\r|\n", content)
     if not lines:
         if not (torn.startswith(_START) or _START.startswith(torn)):
@@ -180,15 +186,18 @@ def _parse(path: Path, content: bytes) -> tuple[dict[str, Any] | None, list[Any]
         return None, [], 0
     written = [(number, line) for number, line in enumerate([*lines, torn], 1) if line.strip()]
     head = parse_json(written[0][1] if written else b"", path, "journal")
-    width, rows = len(_stored_space(head, path)), []
+    width, records = len(_stored_space(head, path)), []
     for number, line in written[1:]:
         try:
-            rows += _Record.model_validate_json(line).rows(width)
+            record = _Record.model_validate_json(line)
+            if any(len(row[1]) != width for row in record.rows()):
+                raise ValueError("a point has the wrong length")
+            records.append(record)
         except ValueError:
             if number > len(lines):
-                return head, rows, len(content) - len(torn)
+                return head, records, len(content) - len(torn)
             raise InputError(f"line {number} of the journal {path} is damaged") from None
-    return head, rows, len(content)
+    return head, records, len(content)
 
 
 def _stored_space(head: dict[str, Any], path: object) -> Space:

@@ -58,6 +58,7 @@ class Loop:
         self._constrained, self._journal, self._keep = constrained, journal, keep_evaluations
         self._deadline = time.monotonic() + (plan.budget.seconds or math.inf)
         self._may_start_over = len(runs) == 1
+        self._first_error = f"{journal.error}, as journalled" if journal and journal.error else ""
         keep_freed_memory()
         self._begin(plan.starts)
 
@@ -82,6 +83,15 @@ class Loop:
 
             moves = self._drawn.neighbourhood()
             self._archive = avoidance.Archive(space, moves, count, limit, repeats)
+
+    @property
+    def share_done(self) -> float:
+        """How far the runs have come towards the limit on evaluations or time, from 0 to 1."""
+        budget = self.plan.budget
+        of_time = 1 - (self._deadline - time.monotonic()) / budget.seconds if budget.seconds else 0
+        return min(
+            max(float(self.ledger.nfev.mean()) / (budget.evaluations or math.inf), of_time), 1
+        )
 
     @property
     def out_of_time(self) -> bool:
@@ -156,10 +166,11 @@ class Loop:
         """Store the outcome of some rows of the current step."""
         step = self.step
         assert step is not None
-        step.values[rows], step.violation[rows], step.failed[rows] = outcome
+        step.values[rows], step.violation[rows], step.failed[rows], error = outcome
+        self._first_error = self._first_error or error
         step.done[rows] = True
         if self._journal is not None:
-            self._journal.append(step, np.atleast_1d(np.arange(len(step.x))[rows]))
+            self._journal.append(step, np.atleast_1d(np.arange(len(step.x))[rows]), error)
 
     def tell(self) -> None:
         """Close the current step, and stop the runs that have reached a limit."""
@@ -225,6 +236,7 @@ class Loop:
             history=History(*ledger.history()),
             stats={event: times.copy() for event, times in ledger.stats.items()},
             ran=tuple(ledger.ran),
+            first_error=self._first_error,
             seed=self._seed,
             config=self.plan.config,
             space=self.plan.space,

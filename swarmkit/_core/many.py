@@ -69,8 +69,7 @@ def run_many(
     done = 0
 
     def after_step(loop: Loop) -> None:
-        share = loop.ledger.nfev.sum() / (plan.budget.evaluations or np.inf)
-        report(done + float(share), len(runs))
+        report(done + loop.share_done * len(loop.ledger.nfev), len(runs))
 
     hook = after_step if progress else None
     foreign = "journal.jsonl" if len(runs) > 1 else "chunks/*.npz"
@@ -81,7 +80,7 @@ def run_many(
         return _run_chunk(plan, runs, seed, path, workers, hook)
 
     config = plan.config | {"runs": [runs.start, runs.stop]}
-    store = None if out is None else Store(out, "runs", config, seed)
+    store = None if out is None else Store(out, "runs", config, seed, ignore=("on_error",))
     seed = store.seed if store else resolve_seed(seed)
     here = len(chunks) == 1 or workers == 1
     # Workers may be on other machines, where the folder is not.
@@ -136,7 +135,7 @@ def _chunk_arrays(
         {name: getattr(chunk, name) for name in PER_RUN}
         | {"history_nfev": chunk.history.nfev, "history_fun": chunk.history.fun}
         | {f"stats.{event}": times for event, times in chunk.stats.items()}
-        | {"ran": np.array(chunk.ran, dtype=str)}
+        | {"ran": np.array(chunk.ran, dtype=str), "first_error": np.array(chunk.first_error)}
     )
 
 
@@ -145,6 +144,7 @@ def _from_arrays(arrays: _Arrays, plan: Plan, seed: int) -> Runs:
         history=History(arrays["history_nfev"], arrays["history_fun"]),
         stats={k.removeprefix("stats."): v for k, v in arrays.items() if k.startswith("stats.")},
         ran=tuple(arrays["ran"].tolist()),
+        first_error=str(arrays["first_error"]),
         seed=seed,
         config=plan.config,
         space=plan.space,

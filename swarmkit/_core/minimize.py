@@ -20,6 +20,16 @@ from swarmkit._core.result import Result
 from swarmkit._core.seeds import resolve_seed
 from swarmkit.toolkit._pool import Workers
 
+_ELSEWHERE = {  # what other libraries call our arguments
+    "bounds": "space",
+    "method": "algo",
+    "options": "params",
+    "vectorized": "batch",
+    "n_jobs": "workers",
+    **dict.fromkeys(("rng", "random_state"), "seed"),
+    **dict.fromkeys(("maxiter", "maxfev", "maxfun", "n_trials", "n_calls", "timeout"), "budget"),
+}
+
 
 class _Options(TypedDict, total=False):
     algo: str | Optimizer | type[Optimizer]
@@ -101,6 +111,8 @@ def maximize(
 
 def _optimize(f: Any, space: Any, upwards: bool, options: _Options) -> Result:
     for name in options:
+        if name in _ELSEWHERE:
+            raise InputError(f"unknown argument {name!r}; did you mean {_ELSEWHERE[name]!r}?")
         if name not in _Options.__annotations__:
             raise InputError.unknown("argument", name, _Options.__annotations__)
     plan = make_plan(

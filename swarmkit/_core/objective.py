@@ -8,16 +8,22 @@ import numbers
 import reprlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from swarmkit._core.arrays import Floats, Ints
+from swarmkit._core.arrays import Bools, Floats, Ints
 from swarmkit._core.errors import InputError, ObjectiveError
 from swarmkit._core.space import Space
 
-# Values, constraint violations, and whether the call failed; scalars stand for every row.
-Outcome = tuple[Floats | float, Floats | float, bool]
+
+class Outcome(NamedTuple):
+    """What became of some rows. A scalar stands for every row."""
+
+    values: Floats | float
+    violation: Floats | float
+    failed: Bools | bool = False
+    error: str = ""  # the first failure that was skipped
 
 
 @dataclass(frozen=True)
@@ -67,14 +73,25 @@ class Objective:
             returned = self.function(x.copy(), instance.copy())
             source = "a constraint"
             margins = [constraint(x.copy()) for constraint in self.constraints]
-        except Exception as error:
-            if self.skip_errors:
-                return math.nan, 0.0, True
-            raise self._fault(f"{source} raised {type(error).__name__}: {error}", x) from error
+        except (Exception, SystemExit) as error:
+            fault = self._fault(f"{source} raised {type(error).__name__}: {error}", x)
+            if not self.skip_errors:
+                raise fault from error
+            return (
+                self._singly(x, instance) if len(x) > 1 else Outcome(math.nan, 0, True, str(fault))
+            )
         try:
-            return as_values(returned, len(x)), as_violation(margins, len(x)), False
+            return Outcome(as_values(returned, len(x)), as_violation(margins, len(x)))
         except InputError as error:
             raise self._fault(str(error), x) from None
+
+    def _singly(self, x: Floats, instance: Ints) -> Outcome:
+        """Try a failed batch row by row, so that what is lost does not depend on how it was cut."""
+        values, violation, failed, errors = zip(
+            *map(self, zip(x[:, None], instance[:, None], strict=True)), strict=True
+        )
+        first = next(filter(None, errors), "")
+        return Outcome(np.hstack(values), np.hstack(violation), np.array(failed), first)
 
     def _fault(self, message: str, x: Floats) -> ObjectiveError:
         if len(x) > 1:
@@ -87,7 +104,7 @@ def as_values(returned: Any, count: int) -> Floats | float:
     """Check that the objective gave one real number for each of ``count`` points."""
     if count == 1 and isinstance(returned, float):
         return returned
-    if isinstance(returned, np.ndarray) and returned.shape == (count,) and returned.dtype == float:
+    if type(returned) is np.ndarray and returned.shape == (count,) and returned.dtype == float:
         return returned
     values = _real(returned)
     if values is None or values.size != count or (count > 1 and len(values) != count):
@@ -115,6 +132,8 @@ def as_violation(margins: Sequence[Any], count: int) -> Floats | float:
 def _real(returned: Any) -> Floats | None:
     try:
         array = np.asarray(returned)
+        if hasattr(returned, "mask") and isinstance(returned, np.ma.MaskedArray):
+            array = np.where(np.ma.getmaskarray(returned), np.nan, array)
         if array.dtype.kind in "fiub" or (
             array.dtype.kind == "O" and all(isinstance(v, numbers.Number) for v in array.flat)
         ):

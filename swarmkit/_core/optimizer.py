@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Generator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swarmkit._core import params as parameters
 from swarmkit._core.arrays import Bools, Floats, Ints
+from swarmkit._core.configurable import Configurable
 from swarmkit._core.space import Space
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ class Task:
         self._ledger.ran[method] = None
 
 
-class Optimizer:
+class Optimizer(Configurable):
     """Proposes points and learns from their scores.
 
     Write `search` as a generator. The run loop does the rest: bounds, decoding, the budget,
@@ -135,13 +135,7 @@ class Optimizer:
         called once for each run, and yields (points, dim) or (dim,).
     """
 
-    Params: ClassVar[Any] = parameters.Params
-    params: Any = None
     batched: ClassVar[bool] = False
-    name: str = ""  # the registry fills this in
-
-    def __init__(self, /, **params: Any) -> None:
-        self.params = self.Params(**params)
 
     def search(self, task: Task) -> Search:
         """Yield unit vectors, and receive ``(points, scores)`` for each yield.

@@ -87,13 +87,15 @@ def explain(error: ValidationError) -> str:
     name = fault["loc"][0]
     if fault["type"] == "missing":
         return f"{name} is required"
+    if fault["type"] in ("list_type", "tuple_type", "set_type") and isinstance(fault["input"], str):
+        reason += ", written as [1, 2]"
     return f"{name} = {fault['input']!r}: {reason[0].lower()}{reason[1:]}"
 
 
 def _info(field: FieldInfo) -> ParamInfo:
     is_literal = typing.get_origin(field.annotation) is typing.Literal
     kinds = [field.annotation] if is_literal else list(typing.get_args(field.annotation))
-    if not kinds or typing.get_origin(field.annotation) in (list, tuple, dict):
+    if not kinds or typing.get_origin(field.annotation) in (list, tuple, dict, set):
         kinds = [field.annotation]
     kinds = [kind for kind in kinds if kind is not type(None)]
     choices = [
@@ -116,5 +118,7 @@ def _info(field: FieldInfo) -> ParamInfo:
     if isinstance(extra, dict) and "tune" in extra:
         low, high = extra["tune"]
         tuning = (Integer if kinds == [int] else Real)(low, high, log=extra["log"])
-    default = None if field.is_required() else field.get_default(call_default_factory=True)
+    if field.is_required():
+        return ParamInfo(None, field.description or "", f"{legal}; required", tuning)
+    default = field.get_default(call_default_factory=True)
     return ParamInfo(default, field.description or "", legal, tuning)

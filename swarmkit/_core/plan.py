@@ -1,7 +1,5 @@
 """A job's settings, checked once and ready to send to a worker."""
 
-import numbers
-import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,9 +9,11 @@ import numpy as np
 
 from swarmkit._core.arrays import Floats
 from swarmkit._core.budget import EvaluationBudget
+from swarmkit._core.configurable import Configurable
 from swarmkit._core.errors import InputError
 from swarmkit._core.objective import Objective, user_constraints
 from swarmkit._core.optimizer import Optimizer
+from swarmkit._core.params import Params
 from swarmkit._core.problem import FunctionProblem, Problem
 from swarmkit._core.registry import get_optimizer, get_problem
 from swarmkit._core.space import Space
@@ -44,24 +44,26 @@ class Plan:
         if isinstance(drawn, FunctionProblem):
             function = drawn.function
             constraints += drawn.conditions
-        elif type(drawn).constraints is not Problem.constraints:
+        elif not callable(drawn.constraints):
+            raise InputError(f"{type(drawn).__name__}.constraints must be a method of x")
+        elif getattr(drawn.constraints, "__func__", None) is not Problem.constraints:
             constraints.append(drawn.constraints)
         return Objective(function, constraints, self.space, drawn.batch, self.skip_errors)
 
     @cached_property
     def config(self) -> dict[str, Any]:
         """These settings as JSON values."""
-        function = self.problem.function if isinstance(self.problem, FunctionProblem) else None
         config: dict[str, Any] = jsonable(
             {
                 "problem": self.problem.name or type(self.problem).__name__,
-                "problem_params": self.problem.params or {},
-                "args": [_fingerprint(arg) for arg in function.args] if function else [],
+                "problem_params": _settings(self.problem),
+                "args": self.problem._arguments,
                 "constraints": len(self.objective(self.problem).constraints),
                 "space": describe_space(self.space),
                 "maximize": self.maximize,
                 "algo": self.optimizer.name or type(self.optimizer).__name__,
-                "algo_params": self.optimizer.params or {},
+                "algo_params": _settings(self.optimizer),
+                "algo_args": self.optimizer._arguments,
                 "budget": self.budget,
                 "x0": self.starts,
                 "allow_repeats": self.allow_repeats,
@@ -128,13 +130,8 @@ def describe_space(space: Space) -> list[dict[str, Any]]:
     ]
 
 
-def _fingerprint(value: Any) -> Any:
-    """Enough of an extra argument to notice that it has changed, without storing its data."""
-    if isinstance(value, numbers.Number | str | None):
-        return value
-    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        return f"array {value.shape}, CRC-32 {zlib.crc32(value.tobytes()):08x}"
-    return type(value).__name__
+def _settings(made: Configurable) -> Any:
+    return made.params if isinstance(made.params, Params) else {}
 
 
 def _starts(space: Space, x0: Any) -> Floats:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swarmkit._core import params as parameters
 from swarmkit._core.arrays import Floats, Ints
+from swarmkit._core.configurable import Configurable, fingerprint
 from swarmkit._core.errors import InputError
 from swarmkit._core.objective import UserFunction, user_constraints
 from swarmkit._core.seeds import instance_rng
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from swarmkit.toolkit import Table
 
 
-class Problem:
+class Problem(Configurable):
     """A space, and a function from a batch of its points to values.
 
     Wrap a function with `from_function`, or subclass: set ``space`` and write `evaluate`.
@@ -41,8 +41,8 @@ class Problem:
     maximize : bool
         Whether higher values are better.
     batch : bool
-        False for a slow objective: `evaluate` then gets one row at a time, and each value is
-        journalled as it arrives.
+        False for a slow objective: `evaluate` then gets one row at a time, as (1, variables), and
+        each value is journalled as it arrives.
     label : str
         What a value is, with its unit, for tables and plots.
     optimum, baseline : float or (instances,) array, optional
@@ -57,8 +57,6 @@ class Problem:
         Solvers for this problem alone, by name. They come before registered optimisers.
     """
 
-    Params: ClassVar[Any] = parameters.Params
-    params: Any = None
     space: Space
     maximize: bool = False
     batch: bool = True
@@ -69,10 +67,6 @@ class Problem:
     x0: Any = None
     chunk: int = 128
     optimizers: ClassVar[Mapping[str, type[Optimizer]]] = {}
-    name: str = ""  # the registry fills this in
-
-    def __init__(self, /, **params: Any) -> None:
-        self.params = self.Params(**params)
 
     @staticmethod
     def from_function(
@@ -88,6 +82,7 @@ class Problem:
     ) -> Problem:
         """Make a problem of a function, which is called as `minimize` would call it."""
         problem = FunctionProblem(function, Space(space), batch, args, constraints)
+        problem._arguments = fingerprint(problem.function.args)
         problem.maximize, problem.optimum = maximize, optimum
         problem.name = name or getattr(function, "__name__", type(function).__name__)
         return problem

@@ -1,6 +1,8 @@
 """Problems and optimisers by name."""
 
 import copy
+import inspect
+import os
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
@@ -33,7 +35,7 @@ def get_problem(
         raise InputError(f"the problem {built.name or type(built).__name__} has no space")
     if not isinstance(built.space, Space):
         try:
-            built.space = Space(built.space)
+            object.__setattr__(built, "space", Space(built.space))
         except AttributeError:
             raise InputError(f"{type(built).__name__}.space must return a Space") from None
     return built
@@ -65,9 +67,7 @@ def _build(base: type[_T], found: Any, asked: Any, params: Mapping[str, Any] | N
         built = copy.copy(found) if name else found
     elif isinstance(found, type) and issubclass(found, base):
         try:
-            if params:  # says what is wrong even if the class has an __init__ of its own
-                found.Params(**params)
-            built = found(**(params or {}))
+            built = found(**_checked(found, params or {}))
         except InputError as error:
             raise InputError(f"{label}: {error}") from None
     else:
@@ -76,5 +76,19 @@ def _build(base: type[_T], found: Any, asked: Any, params: Mapping[str, Any] | N
             hint = f"; give it a space with sk.Problem.from_function({label.split(':')[-1]}, space)"
         raise InputError(f"{label} is not an sk.{base.__name__}{hint}")
     if name:
-        built.name = name
+        where, colon, attribute = name.rpartition(":")
+        vars(built)["name"] = os.path.normpath(where) + colon + attribute if colon else name
     return built
+
+
+def _checked(cls: type[_T], params: Mapping[str, Any]) -> dict[str, Any]:
+    """Convert the given parameters, which a class's own ``__init__`` may use as they come."""
+    advice = "parameters are the fields of a nested class Params(sk.Params)"
+    if params and not cls.Params.model_fields:
+        raise InputError(f"it has no parameter {next(iter(params))!r}, nor any other; {advice}")
+    valid = cls.Params(**params) if params else None
+    try:
+        inspect.signature(cls.__init__).bind(None, **params)
+    except TypeError as error:
+        raise InputError(f"it cannot be made ({error}); {advice}") from None
+    return {key: getattr(valid, key) for key in params}

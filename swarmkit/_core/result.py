@@ -59,7 +59,7 @@ class Result:
     nfev, nfail : int
         Points evaluated, and how many of those raised an error that was skipped.
     success : bool
-        Whether the run ended normally, with a feasible point of finite value.
+        Whether ``x`` is feasible and of finite value, and no error or Ctrl-C broke the run off.
     message, stop : str
         Why it stopped, as a sentence and as one of "evaluations", "seconds", "target", "patience",
         "exhausted", "finished", "callback", "closed", "error", "interrupted" or "running".
@@ -75,7 +75,7 @@ class Result:
     config : dict
         The problem, optimiser, parameters and budget.
     history : History
-    evaluations : list of Evaluation, or None
+    evaluations : tuple of Evaluation, or None
         Every evaluation in order, if ``record=True``.
     """
 
@@ -117,6 +117,8 @@ class Runs:
     history : History
         With ``fun`` of shape (runs, k). A run that stopped early keeps its last value.
     stats : dict of (runs,) arrays
+    first_error : str
+        The first failure that was skipped, if any.
     """
 
     x: Floats
@@ -130,6 +132,7 @@ class Runs:
     history: History
     stats: Mapping[str, Floats]
     ran: tuple[str, ...]
+    first_error: str
     seed: int
     config: Mapping[str, Any]
     space: Space
@@ -145,7 +148,7 @@ class Runs:
 
     @property
     def success(self) -> Bools:
-        """(runs,) whether each run ended normally, with a feasible point of finite value."""
+        """(runs,) as in `Result`."""
         feasible: Bools = self.violation == 0
         return np.isfinite(self.fun) & feasible & ~np.isin(self.stop, _BROKEN_OFF)
 
@@ -156,6 +159,8 @@ class Runs:
         return int(np.lexsort((value, self.violation, np.isnan(value)))[0])
 
     def __getitem__(self, run: int) -> Result:
+        if isinstance(run, slice):
+            raise TypeError("Runs takes one run's number; slice its arrays, as in runs.fun[:10]")
         fun, violation, stop = float(self.fun[run]), float(self.violation[run]), str(self.stop[run])
         nfev, nfail = int(self.nfev[run]), int(self.nfail[run])
         kept = int(self.history.nfev.searchsorted(nfev)) + 1
@@ -164,7 +169,7 @@ class Runs:
             fun=fun,
             nfev=nfev,
             success=math.isfinite(fun) and violation == 0 and stop not in _BROKEN_OFF,
-            message=_message(fun, violation, nfev, nfail, stop),
+            message=self._message(fun, violation, nfev, nfail, stop),
             seed=self.seed,
             algo=self.config["algo"],
             ran=self.ran or (self.config["algo"],),
@@ -177,6 +182,21 @@ class Runs:
                 np.minimum(self.history.nfev[:kept], nfev), self.history.fun[run, :kept].copy()
             ),
         )
+
+    def _message(self, fun: float, violation: float, nfev: int, nfail: int, stop: str) -> str:
+        parts = [_REASONS[stop] if self.space.dim else "every variable is fixed by equal bounds"]
+        if not nfev:
+            parts.insert(0, "no point was evaluated")
+        elif math.isnan(fun):
+            parts.insert(0, "no finite value was found: every evaluation gave NaN or failed")
+        elif violation > 0:
+            parts.insert(0, f"no feasible point was found: the least violation is {violation:.6g}")
+        elif math.isinf(fun):
+            parts.insert(0, f"the best value is {fun}, which is not finite")
+        if nfail:
+            parts.append(f"{nfail} of {nfev} evaluations failed and were skipped")
+            parts.append(f"the first failure: {self.first_error}")
+        return "; ".join(parts)
 
 
 PER_RUN = ("x", "fun", "nfev", "nfail", "violation", "stop", "optimum", "baseline")
@@ -201,20 +221,6 @@ def join(chunks: Sequence[Runs]) -> Runs:
             for event in events
         },
         ran=tuple(dict.fromkeys(method for chunk in chunks for method in chunk.ran)),
+        first_error=next((chunk.first_error for chunk in chunks if chunk.first_error), ""),
         **arrays,
     )
-
-
-def _message(fun: float, violation: float, nfev: int, nfail: int, stop: str) -> str:
-    parts = [_REASONS[stop]]
-    if not nfev:
-        parts.insert(0, "no point was evaluated")
-    elif math.isnan(fun):
-        parts.insert(0, "no finite value was found: every evaluation gave NaN or failed")
-    elif violation > 0:
-        parts.insert(0, f"no feasible point was found: the least violation is {violation:.6g}")
-    elif math.isinf(fun):
-        parts.insert(0, f"the best value is {fun}, which is not finite")
-    if nfail:
-        parts.append(f"{nfail} of {nfev} evaluations failed and were skipped")
-    return "; ".join(parts)

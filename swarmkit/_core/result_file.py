@@ -58,7 +58,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     counts, values = stored.history["nfev"], stored.history["fun"]
     content["history"] = History(np.array(counts, dtype=np.int64), np.array(values))
     if stored.evaluations is not None:
-        content["evaluations"] = [Evaluation(_point(e[0]), *e[1:]) for e in stored.evaluations]
+        content["evaluations"] = tuple(Evaluation(_point(e[0]), *e[1:]) for e in stored.evaluations)
     return Result(**content)
 
 

@@ -8,7 +8,7 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -187,8 +187,12 @@ def _entries(variables: Any) -> dict[str, Any]:
 
 
 def _variable(name: str, entry: Any) -> Variable:
-    if isinstance(entry, Real | Integer | Categorical):
-        return entry
+    if isinstance(entry, Categorical):  # a subclass becomes the plain kind
+        return Categorical(entry.choices, cheap=entry.cheap)
+    if isinstance(entry, Real | Integer):
+        kind: Any = Real if isinstance(entry, Real) else Integer
+        flags = {"log": entry.log, "periodic": entry.periodic, "cheap": entry.cheap}
+        return cast(Variable, kind(entry.low, entry.high, **flags))
     if isinstance(entry, tuple | list | np.ndarray) and np.iterable(entry) and len(entry) == 2:
         return Real(entry[0], entry[1])
     raise InputError(

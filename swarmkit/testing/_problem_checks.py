@@ -25,7 +25,7 @@ def _values(
     pieces = np.split(x, len(x)) if singly or not problem.batch else [x]
     columns = []
     for piece in pieces:
-        values, violation, _ = objective((piece, np.full(len(piece), len(runs) - 1)))
+        values, violation, *_ = objective((piece, np.full(len(piece), len(runs) - 1)))
         columns.append([np.full(len(piece), values), np.full(len(piece), violation)])
     return np.concatenate(columns, axis=1)
 

@@ -3,7 +3,7 @@
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any, TypeVar
@@ -31,7 +31,8 @@ class Store:
     """The finished chunks of one job, as ``.npz`` files in ``out/chunks``.
 
     If the folder holds a job of another kind, configuration or seed, it is refused and left as it
-    is. With ``seed=None`` a stored job's seed is taken over, and else one is drawn.
+    is. With ``seed=None`` a stored job's seed is taken over, and else one is drawn. The settings
+    named in ``ignore`` may differ.
 
     Attributes
     ----------
@@ -40,7 +41,13 @@ class Store:
     """
 
     def __init__(
-        self, out: StrPath, kind: str, config: Mapping[str, Any], seed: Any = None
+        self,
+        out: StrPath,
+        kind: str,
+        config: Mapping[str, Any],
+        seed: Any = None,
+        *,
+        ignore: Collection[str] = (),
     ) -> None:
         self.folder = Path(out, "chunks")
         manifest = self.folder / "job.json"
@@ -50,7 +57,7 @@ class Store:
         self.seed = resolve_seed(stored["seed"] if stored and seed is None else seed)
         self._header = header(f"{kind}-job", config, self.seed)
         if stored:
-            require_same_job(out, stored, config, self.seed)
+            require_same_job(out, stored, config, self.seed, ignore=ignore)
             return
         try:
             write_json(manifest, self._header)

@@ -36,6 +36,8 @@ def apply_config(ctx: typer.Context, path: Path | None) -> Path | None:
         option = options.get(key.replace("-", "_"))
         if option is None:
             raise InputError(f"{path}: {InputError.unknown('key', key, options)}")
+        if option.metavar == "JSON" and not isinstance(value, str):
+            value = json.dumps(value, default=str)
         if isinstance(value, dict) and not option.multiple:
             raise InputError(f"{path}: {key} takes a value, not a table")
         defaults[option.name] = _as_typed(value, option.multiple)

@@ -3,17 +3,15 @@
 import functools
 import numbers
 import os
-import pickle
-import signal
-import sys
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent import futures
-from pathlib import Path
 from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar
 
 from swarmkit._core.errors import InputError, RunError
+from swarmkit.toolkit._processes import submit_locally
+from swarmkit.toolkit._shipping import call, pickled
 
 _Item = TypeVar("_Item")
 _Out = TypeVar("_Out")
@@ -21,7 +19,6 @@ _Key = TypeVar("_Key")
 
 SECONDS_WITHOUT_WORKERS = 60.0
 _SECONDS_TO_CONNECT = 10
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class _Client(Protocol):
@@ -36,6 +33,7 @@ class Pool(Generic[_Item, _Out]):
     """Applies ``function`` to items, with a bounded number in flight. Use it in a ``with``.
 
     The function is sent with cloudpickle, so lambdas and closures work on any executor.
+    Threads call the function itself.
     """
 
     def __init__(self, function: Callable[[_Item], _Out], workers: Workers) -> None:
@@ -112,19 +110,19 @@ class Pool(Generic[_Item, _Out]):
 
     @functools.cached_property
     def _payload(self) -> bytes:
-        return _pickled(self._function)
+        # The token keeps a worker from reusing a copy that an earlier job has changed.
+        return pickled((self._function, dict(os.environ) if self._local else {}, os.urandom(8)))
 
     def _submit(self, item: _Item) -> Any:
-        arguments = _call, self._payload, _pickled(item)
-        if self._local and self._executor is None:
-            self._executor = _local_executor(self.size)
+        threads = isinstance(self._executor, futures.ThreadPoolExecutor)
+        arguments = (self._function, item) if threads else (call, self._payload, pickled(item))
+        if self._local:
+            self._executor, future = submit_locally(self._executor, self.size, arguments)
+            return future
         try:
             return self._executor.submit(*arguments)
         except Exception as error:
-            if not self._local:
-                raise RunError(f"the workers take no more work: {error}") from error
-        self._executor = _local_executor(self.size)  # replaces one that is broken
-        return self._executor.submit(*arguments)
+            raise RunError(f"the workers take no more work: {error}") from error
 
     def _wait(self, pending: Iterable[futures.Future[Any]]) -> list[futures.Future[Any]]:
         """Wait for some futures to finish. Dask would wait for ever on an empty cluster."""
@@ -154,33 +152,6 @@ def _process_count(workers: int) -> int:
     return workers
 
 
-def _local_executor(size: int) -> Any:
-    """Processes that outlive the call for a while, and are renewed if the paths have changed."""
-    import loky
-
-    return loky.get_reusable_executor(
-        size,
-        timeout=30,
-        initializer=_prepare,
-        initargs=(os.getpid(), Path.cwd(), tuple(sys.path)),
-        env={name: os.environ.get(name, "1") for name in _THREAD_LIMITS},
-    )
-
-
-def _prepare(parent: int, *paths: object) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
-    import threading
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.getppid() == parent:
-        threading.Thread(target=watch, daemon=True).start()
-
-
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
@@ -192,24 +163,6 @@ def _connect(address: str) -> Any:
         return Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-
-
-def _pickled(value: object) -> bytes:
-    import cloudpickle
-
-    try:
-        return bytes(cloudpickle.dumps(value))
-    except Exception as error:
-        raise InputError(f"the work cannot be sent to other processes: {error}") from error
-
-
-@functools.lru_cache(maxsize=1)
-def _unpickled(payload: bytes) -> Any:
-    return pickle.loads(payload)
-
-
-def _call(payload: bytes, item: bytes) -> Any:
-    return _unpickled(payload)(pickle.loads(item))
 
 
 def _outcome(future: futures.Future[Any]) -> Any:

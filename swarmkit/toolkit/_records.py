@@ -52,6 +52,8 @@ def jsonable(value: Any) -> Any:
         return {str(key): jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [jsonable(item) for item in value]
+    if isinstance(value, set | frozenset):
+        return sorted(map(jsonable, value), key=repr)
     if hasattr(value, "model_dump") and not isinstance(value, type):
         return jsonable(value.model_dump())
     if isinstance(value, os.PathLike):
@@ -122,17 +124,18 @@ def require_same_job(
 ) -> None:
     """Refuse to continue from a stored header whose seed or configuration differs.
 
-    Settings that the header lacks were added by a later release, and are not compared.
+    A release that adds a setting must add its old value to ``stored`` first.
     """
-    before = {key: value for key, value in stored["config"].items() if key not in ignore}
-    found = _difference(before | {"seed": stored["seed"]}, jsonable(config) | {"seed": seed}, "")
+    same = dict.fromkeys(ignore)
+    before, now = stored["config"] | {"seed": stored["seed"]}, jsonable(config) | {"seed": seed}
+    found = _difference(before | same, now | same, "")
     if found:
         raise InputError(f"{path} belongs to another job ({found}); choose another path")
 
 
 def _difference(before: Any, now: Any, where: str) -> str | None:
     if isinstance(before, dict) and isinstance(now, dict):
-        parts = [(value, now.get(key), f"{where}.{key}") for key, value in before.items()]
+        parts = [(before.get(key), now.get(key), f"{where}.{key}") for key in before | now]
     elif isinstance(before, list) and isinstance(now, list):
         if len(before) != len(now):
             return f"{where[1:]} has {len(before)} entries there, {len(now)} here"

@@ -12,7 +12,8 @@ import swarmkit as sk
 
 MINE = """
 from __future__ import annotations
-import dataclasses, os, time
+import os, time
+from sys import exit
 import swarmkit as sk
 
 def cost(x):
@@ -32,6 +33,22 @@ class Guess(sk.Optimizer):
     def search(self, task):
         while True:
             yield task.sample(self.params.count)
+
+class Plain(sk.Problem):
+    class Params(sk.Params):
+        dim: int = 1
+    def __init__(self, dim=1):
+        self.space = [(0, 1)] * dim
+    def evaluate(self, x):
+        return x[:, 0]
+    def tables(self, x):
+        raise KeyError
+
+class Needy(sk.Problem):
+    def __init__(self, data):
+        self.data = data
+
+quits = sk.Problem.from_function(lambda x: exit(0), [(0, 1)])
 
 class Buggy(sk.Optimizer):
     def search(self, task):
@@ -91,7 +108,7 @@ def test_users_text_stays_text(cli):
         "optimize", "--problem", "mine.py:problem", "--budget", 60, "--seed", 1, "--out", "o"
     )
     assert "[b]" in done.out
-    assert Path("o/runs.csv").read_text().splitlines()[0].endswith(",'=kind")
+    assert Path("o/runs.csv").read_text().splitlines()[0].endswith(",x.=kind")
 
 
 def test_json_stays_alone_when_a_worker_writes_to_standard_output(tmp_path):
@@ -125,6 +142,8 @@ def test_json_stays_alone_when_a_worker_writes_to_standard_output(tmp_path):
         ("optimize --problem sphere --out mine.py", "mine.py"),
         ("optimize --problem sphere --workers 2 --scheduler x", "not both"),
         ("optimize --problem sphere --config none.toml", "none.toml"),
+        ("optimize --problem mine.py:Needy", "class Params"),
+        ("optimize --problem sphere --algo swan --phi 0.3", "-a phi=VALUE"),
         ("optimize --problem gone.py:f", "no file gone.py"),
         ("optimize --problem mine.py", "mine.py:NAME"),
         ("optimize --problem mine.py:problm", "did you mean 'problem'"),
@@ -145,6 +164,7 @@ def test_wrong_input_gets_one_line_and_status_2(cli, args, named):
     [
         (("mine.py:broken", "random"), "ZeroDivisionError"),
         (("mine.py:hopeless", "random"), "no finite value"),
+        (("mine.py:quits", "random"), "SystemExit"),
         (("sphere", "mine.py:Buggy"), "mine.py, line"),
     ],
 )
@@ -180,9 +200,23 @@ def test_a_folder_serves_one_job(cli):
     assert cli(*SPHERE, "--out", "o").err == ""
     assert "were reused" in cli(*SPHERE, "--out", "o").err
     saved = Path("o/result.json").read_bytes()
-    for change in (("--problem", "rastrigin"), ("--runs", 2)):
-        assert "another job" in cli(*SPHERE, *change, "--out", "o").err
+    for change in (("--problem", "rastrigin"), ("--runs", 2), ("--budget", 3)):
+        assert "choose another" in cli(*SPHERE, *change, "--out", "o").err
+    Path("o/journal.jsonl").unlink()
+    assert "would be overwritten" in cli(*SPHERE, "--out", "o").err
     assert Path("o/result.json").read_bytes() == saved
+
+
+def test_a_crashed_run_goes_on_by_skipping(cli):
+    job = ("optimize", "--problem", "mine.py:broken", "--algo", "random", "--seed", 1, "--out", "o")
+    assert "--on-error skip" in cli(*job).err
+    done = cli(*job, "--on-error", "skip", "--problem", "./mine.py:broken", "--json")
+    assert "ZeroDivisionError" in json.loads(done.out)["message"]
+
+
+def test_a_fault_in_a_problems_tables_does_not_cost_the_result(cli):
+    done = cli("optimize", "--problem", "mine.py:Plain", "--algo", "pso", "-p", "dim=2")
+    assert (done.code, "x[1]" in done.out, "tables() failed" in done.err) == (0, True, True)
 
 
 CONFIG = """# φ
@@ -190,6 +224,7 @@ problem = "sphere"
 algo = "pso"
 budget = 1e2
 seed = 4
+x0 = [[1, 2, 3], [0, 1, 0]]
 allow-repeats = true
 [problem_params]
 dim = 3
@@ -202,7 +237,18 @@ population = 10
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_a_configuration_as_people_save_it(cli, encoding, newline):
     Path("c.toml").write_text(CONFIG, encoding=encoding, newline=newline)
-    flags = ("--seed", 4, "--allow-repeats", "-p", "dim=3", "-a", "population=10", "--json")
+    flags = (
+        "--x0",
+        "[[1,2,3],[0,1,0]]",
+        "--seed",
+        4,
+        "--allow-repeats",
+        "-p",
+        "dim=3",
+        "-a",
+        "population=10",
+        "--json",
+    )
     assert cli("optimize", "--config", "c.toml", "--json").out == cli(*SPHERE, *flags).out != ""
 
 

@@ -55,3 +55,12 @@ def test_each_tell_can_come_from_a_new_process(tmp_path):
         with sk.AskTell(box("swan"), journal=tmp_path / "lab.jsonl", **options) as run:
             run.tell(trial.id, bowl(trial.x))
     assert same(run.result, sk.minimize(bowl, box("swan"), **options))
+
+
+def test_pending_trials_can_be_had_again_and_a_strangers_is_refused():
+    run, other = (sk.AskTell([(0, 1)], algo="pso", seed=seed) for seed in (1, 2))
+    first, *rest = run.ask(3)
+    run.tell(first, 0)
+    assert [trial.id for trial in run.pending] == [trial.id for trial in rest]
+    with pytest.raises(sk.InputError, match="not awaiting"):
+        run.tell(other.ask()[1], 0)

@@ -2,6 +2,7 @@ import json
 import signal
 import subprocess
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -102,6 +103,27 @@ def test_a_file_that_is_no_journal_is_left_intact(path, content):
     assert path.read_bytes() == content
 
 
+@pytest.mark.parametrize(
+    "pair", [([1, 1], [1, 2]), ({"a": 1}, {"a": 1, "b": 2}), (np.ones(500), np.zeros(500))]
+)
+def test_other_arguments_make_another_job(path, tmp_path, pair):
+    @dataclass(frozen=True)
+    class Own(sk.Problem):
+        data: object
+        space = ((0, 1),)
+
+        def evaluate(self, x):
+            return x[:, 0]
+
+    for job in (
+        lambda data: run(lambda x, _: 0, path, args=(data,)),
+        lambda data: run(Own(data), tmp_path / "own.jsonl", space=None),
+    ):
+        assert same(job(pair[0]), job(pair[0]))
+        with pytest.raises(sk.InputError, match="another job"):
+            job(pair[1])
+
+
 def test_a_refused_job_does_not_block_its_corrected_form(path):
     with pytest.raises(sk.InputError):
         run(bowl, path, "exhaustive", space=[(0, 1)])
@@ -145,7 +167,7 @@ def test_nan_failures_and_violations_survive(path):
     first, again = run(f, path, **options), run(pytest.fail, path, **options)
     assert same(first, again)
     assert first.nfail == again.nfail > 0
-    assert repr(sk.read_journal(path)) == repr(first.evaluations)
+    assert repr(sk.read_journal(path)) == repr(list(first.evaluations))
 
 
 @posix

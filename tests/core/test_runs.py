@@ -160,3 +160,15 @@ def test_a_version_1_result_opens():
         7,
     )
     assert result.history.fun.tolist() == [-3, -3]
+
+
+def test_masked_values_are_nan():
+    result = sk.minimize(lambda x: np.ma.sqrt(x[:, 0]) + 1, [(-5, 5)], batch=True, seed=1)
+    assert 1 <= result.fun < 1.1
+
+
+def test_a_constraint_set_on_the_instance_counts():
+    problem = Bowls(np.zeros((1, 3)))
+    problem.instances = lambda runs, rngs: problem
+    problem.constraints = lambda x: 3 - x[:, 0]
+    assert sk.minimize(problem, seed=1).x.tolist() == [3, 0, 0]

@@ -1,5 +1,7 @@
+import importlib
 import os
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -142,3 +144,42 @@ def test_the_time_limit_does_not_wait_for_the_whole_step():
 
     budget = sk.EvaluationBudget(seconds=0.04)
     assert sk.minimize(slow, SPACE, algo="pso", budget=budget).nfev == 1
+
+
+def test_skipped_batches_do_not_depend_on_the_workers():
+    def f(x):
+        return x[:, 0] * (1 / int(x[:, 0].max() < 4))
+
+    options = OPTIONS | {"batch": True, "on_error": "skip", "record": True}
+    serial = sk.minimize(f, SPACE, **options)
+    assert same(serial, sk.minimize(f, SPACE, workers=2, **options))
+    assert serial.nfail == sum(entry.x[0] >= 4 for entry in serial.evaluations) > 0
+
+
+def test_threads_call_the_objective_itself():
+    lock, calls = threading.Lock(), []
+    with ThreadPoolExecutor(2) as threads:
+        sk.minimize(lambda x: calls.append(x) or lock.locked(), SPACE, workers=threads, **OPTIONS)
+    assert len(calls) == 90
+
+
+def test_workers_see_edited_code_and_a_changed_environment(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    source = tmp_path / "edited.py"
+    source.write_text("import os\ndef f(x): return int(os.environ['CASE'])")
+    module = importlib.import_module("edited")
+    for case in (1, 2):
+        monkeypatch.setenv("CASE", str(case))
+        assert sk.minimize(module.f, SPACE, workers=2, **OPTIONS).fun == case
+    source.write_text("def f(x): return 300")
+    assert sk.minimize(importlib.reload(module).f, SPACE, workers=2, **OPTIONS).fun == 300
+
+
+def test_a_files_cached_helper_reaches_the_workers(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "own.py").write_text(
+        "import functools, swarmkit as sk\n"
+        "@functools.cache\ndef fib(n): return n if n < 2 else fib(n - 1) + fib(n - 2)\n"
+        "problem = sk.Problem.from_function(lambda x: fib(50), [(0, 1)])"
+    )
+    assert sk.minimize(f"{tmp_path}/own.py:problem", workers=2, **OPTIONS).fun == 12586269025
