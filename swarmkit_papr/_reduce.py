@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 import swarmkit as sk
 from swarmkit import toolkit
 from swarmkit_papr._schemes.batch import SymbolBatch
+from swarmkit_papr._schemes.job import Job, blank_arrays, complex_type, reduce_chunk
 from swarmkit_papr._schemes.limits import symbols_per_chunk
 from swarmkit_papr._schemes.patterns import Choice, rotation
 from swarmkit_papr._schemes.scheme import Scheme
-from swarmkit_papr._schemes.solvers import Auto, Exact
-from swarmkit_papr._schemes.space import to_choice
+from swarmkit_papr._schemes.solvers import Exact
 from swarmkit_papr._side_info import SideInfo
-from swarmkit_papr._signal.ofdm import as_grid, worst_papr_db
+from swarmkit_papr._signal.ofdm import as_grid
 
 MAX_GRID_VALUES = 2**31
 _VALUES_AT_ONCE = 2**18
@@ -154,12 +154,12 @@ def reduce(
     if caution := settings.caution:
         warnings.warn(caution, stacklevel=2)
 
-    whole = _untouched(settings, symbols.shape, _complex_type(given))
+    whole = blank_arrays(settings, symbols.shape, complex_type(given))
     size = symbols_per_chunk(settings, antennas, subcarriers)
     if job.prunes:  # these take a symbol at a time, and gain from finding it still in the cache
         size = -(-size // 8)
     chunks = {str(start): (start, symbols[start : start + size]) for start in range(0, count, size)}
-    work = partial(_reduce_chunk, job, bool(allow_repeats), seed)
+    work = partial(reduce_chunk, job, bool(allow_repeats), seed)
     done, ran = 0, set()
     for key, chunk in toolkit.run_chunks(work, chunks, workers=workers):
         for name, values in whole.items():
@@ -208,25 +208,12 @@ def restore(grid: ArrayLike, side_info: SideInfo) -> NDArray[Any]:
             f"the side information is for {count} symbols of {subcarriers} subcarriers, but the"
             f" grid has shape {given.shape}"
         )
-    restored = np.empty(symbols.shape, _complex_type(given))
+    restored = np.empty(symbols.shape, complex_type(given))
     for rows in _pieces(symbols):
         choice = Choice(*(getattr(side_info, name)[rows] for name in Choice._fields))
         factors = rotation(side_info.scheme, subcarriers, choice)
         restored[rows] = symbols[rows] * factors.conj()[:, None]
     return restored.reshape(given.shape)
-
-
-@dataclass(frozen=True)
-class Job:
-    """A search's settings, checked."""
-
-    scheme: Scheme
-    optimizer: sk.Optimizer
-    budget: sk.EvaluationBudget
-
-    @property
-    def prunes(self) -> bool:
-        return isinstance(self.optimizer, Exact | Auto)
 
 
 def check_job(
@@ -249,53 +236,6 @@ def check_job(
         optimizer.check(scheme, count, antennas, subcarriers)
         budget = sk.EvaluationBudget(scheme.candidates)
     return Job(scheme, optimizer, budget)
-
-
-def _reduce_chunk(
-    job: Job, allow_repeats: bool, seed: int, chunk: tuple[int, NDArray[Any]]
-) -> dict[str, Any]:
-    (first, grid), scheme = chunk, job.scheme
-    out = _untouched(scheme, grid.shape, _complex_type(grid))
-    out["grid"][:], out["silent"][:] = grid, ~grid.any(axis=-1)
-    out["papr_db"][:] = out["papr_before_db"][:] = worst_papr_db(grid, scheme.oversampling)
-    live = np.flatnonzero(~out["silent"].all(axis=1))
-    out["nfev"][live] = 1
-    if scheme.candidates == 1 or not len(live):
-        return out | {"ran": ()}
-
-    problem = SymbolBatch(scheme, grid[live], first)
-    runs = sk.run_many(
-        problem,
-        runs=range(first, first + len(live)),
-        algo=job.optimizer,
-        budget=job.budget,
-        seed=seed,
-        allow_repeats=allow_repeats or job.prunes,  # which have no use for the archive
-    )
-    choice = to_choice(scheme, runs.x)
-    sent = problem.grid * rotation(scheme, grid.shape[-1], choice)[:, None]
-    sent = sent.astype(out["grid"].dtype, copy=False)
-    after = worst_papr_db(sent, scheme.oversampling)
-    better = after < out["papr_before_db"][live]  # the search's single precision may call a tie
-    for name, values in {"grid": sent, "papr_db": after, **choice._asdict()}.items():
-        out[name][live[better]] = values[better]
-    out["nfev"][live] = runs.nfev
-    return out | {"ran": runs.ran}
-
-
-def _untouched(scheme: Scheme, shape: tuple[int, ...], dtype: Any) -> dict[str, Any]:
-    """Return the arrays of a `Reduction`, to be filled in."""
-    return Choice.untouched(scheme, shape[0])._asdict() | {
-        "grid": np.empty(shape, dtype),
-        "papr_db": np.empty(shape[0]),
-        "papr_before_db": np.empty(shape[0]),
-        "nfev": np.zeros(shape[0], np.int64),
-        "silent": np.empty(shape[:2], bool),
-    }
-
-
-def _complex_type(grid: NDArray[Any]) -> Any:
-    return np.complex64 if grid.dtype in (np.complex64, np.float32) else np.complex128
 
 
 def _with_three_axes(grid: NDArray[Any]) -> NDArray[Any]:

@@ -6,7 +6,7 @@ another, delete this folder's ``__pycache__``.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from numba.extending import register_jitable
 
@@ -23,9 +23,9 @@ def kernel(function: _F) -> _F:
 
 def helper(function: _F) -> _F:
     """Let kernels call a function. It gets no Python entry point, which is slow to compile."""
-    return cast(_F, register_jitable(**_OPTIONS)(function))
+    return register_jitable(**_OPTIONS)(function)
 
 
 def inlined(function: _F) -> _F:
     """Like `helper`, for a function whose call would cost as much as its work."""
-    return cast(_F, register_jitable(**_OPTIONS, forceinline=True)(function))
+    return register_jitable(**_OPTIONS, forceinline=True)(function)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmkit_papr._schemes.blocks import (
+    Block,
     add_product,
     factor,
     level,
@@ -25,10 +26,11 @@ from swarmkit_papr._schemes.blocks import (
     write,
 )
 from swarmkit_papr._schemes.compiling import helper, inlined
-from swarmkit_papr._schemes.simd import above, lowest_bit, splat
+from swarmkit_papr._schemes.simd import above, add, count_bits, lowest_bit, splat
 from swarmkit_papr._schemes.tables import BLOCK, WORD, Floats, Ints, Tables, measure_envelope
 
 TIE = np.float32(1 - 2e-6)  # a candidate must win by more than rounding: 0.00001 dB
+_CROWD = 0.45  # with more than this share alive, it is quicker to test all phase vectors
 _TIER = 0.94  # each tier of blocks reaches down to this share of the one before
 
 
@@ -145,35 +147,79 @@ def _cull(t: Tables, s: Screen, count: int, top: int, ceiling: np.float32) -> bo
 
     Returns whether there is any.
     """
-    floor, high = level(np.sqrt(ceiling)), top
+    floor, high, left = level(np.sqrt(ceiling)), top, count
+    in_groups = len(s.free) > 1 and WORD % len(t.roots) == 0
+    crowd = int(_CROWD * len(s.phase_vectors)) if in_groups else count
     for word in range(len(s.alive)):
         bits = max(0, count - word * WORD)
         s.alive[word] = -1 if bits >= WORD else (1 << bits) - 1
     while high > floor:
         low = max(floor, int(high * _TIER))
         for i in range(list_blocks(t, low, high, 0)):
-            if not _meet(t, s, t.hot[i], ceiling):
+            held = read(t.samples, locate(t, t.row[0], t.hot[i]))
+            for j in range(len(s.free)):
+                at = locate(t, t.row[j + 1], t.hot[i] + t.offset[j + 1])
+                write(t.sums, j * BLOCK, read(t.samples, at))
+            if left > crowd:
+                left = _strike_from_all(t, s, held, ceiling)
+            else:
+                left = _strike_from_living(t, s, held, ceiling)
+            if not left:
                 return False
         high = low
     return True
 
 
 @inlined
-def _meet(t: Tables, s: Screen, block: int, ceiling: np.float32) -> bool:
-    """Strike out the phase vectors that exceed a power in one block; return whether any is left."""
-    free, held = len(s.free), read(t.samples, locate(t, t.row[0], block))
-    for j in range(free):
-        write(t.sums, j * BLOCK, read(t.samples, locate(t, t.row[j + 1], block + t.offset[j + 1])))
+def _strike_from_living(t: Tables, s: Screen, held: Block, ceiling: np.float32) -> int:
+    """Strike out the phase vectors that exceed a power in one block; return how many are left.
+
+    The free partitions' shares of the block are in ``t.sums``.
+    """
     left = 0
     for word in range(len(s.alive)):
         waiting = alive = s.alive[word]
         while waiting:
-            bit, total = lowest_bit(waiting), held
-            for j in range(free):
-                weight = factor(s.weights, (word * WORD + bit) * free + j)
-                total = add_product(total, weight, read(t.sums, j * BLOCK))
-            alive ^= np.int64(above(power(total), splat(ceiling)) != 0) << bit  # no branch to miss
+            bit = lowest_bit(waiting)
+            total = _rotated_sum(t, s, held, word * WORD + bit, len(s.free))
+            alive ^= _exceeds(total, ceiling) << bit  # no branch, which would be a coin toss
             waiting &= waiting - 1
         s.alive[word] = alive
-        left |= alive
-    return left != 0
+        left += count_bits(alive)
+    return left
+
+
+@inlined
+def _strike_from_all(t: Tables, s: Screen, held: Block, ceiling: np.float32) -> int:
+    """The same, dead or alive: vectors that differ in the last phase alone share most work.
+
+    Such a group must not straddle two words of ``s.alive``.
+    """
+    last, phases, vectors = len(s.free) - 1, len(t.roots), len(s.phase_vectors)
+    share, zero = read(t.sums, last * BLOCK), (splat(0), splat(0))
+    for phase in range(phases):
+        write(t.sums, (last + phase) * BLOCK, add_product(zero, factor(t.roots, phase), share))
+    left = 0
+    for word in range(len(s.alive)):
+        dead = 0
+        for bit in range(0, min(WORD, vectors), phases):
+            real, imag = _rotated_sum(t, s, held, word * WORD + bit, last)
+            for phase in range(phases):
+                x, y = read(t.sums, (last + phase) * BLOCK)
+                dead |= _exceeds((add(real, x), add(imag, y)), ceiling) << (bit + phase)
+        s.alive[word] &= ~dead
+        left += count_bits(s.alive[word])
+    return left
+
+
+@inlined
+def _rotated_sum(t: Tables, s: Screen, total: Block, vector: int, terms: int) -> Block:
+    for j in range(terms):
+        weight = factor(s.weights, vector * len(s.free) + j)
+        total = add_product(total, weight, read(t.sums, j * BLOCK))
+    return total
+
+
+@inlined
+def _exceeds(block: Block, ceiling: np.float32) -> int:
+    return int(above(power(block), splat(ceiling)) != 0)

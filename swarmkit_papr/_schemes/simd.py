@@ -23,7 +23,7 @@ class _Vector(types.Type):
     def __init__(self, floats: bool) -> None:
         self.floats = floats
         name = "float32x8" if floats else "uint8x32"
-        super().__init__(name=f"swarmkit_papr.{name}")  # type: ignore[no-untyped-call]
+        super().__init__(name=f"swarmkit_papr.{name}")
 
     @property
     def layout(self) -> Any:
@@ -33,7 +33,7 @@ class _Vector(types.Type):
 
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
-        super().__init__(manager, vector, vector.layout)
+        super().__init__(manager, vector, vector.layout)  # type: ignore[no-untyped-call]
 
 
 register_model(_Vector)(_VectorModel)

@@ -69,7 +69,7 @@ class Tables(NamedTuple):
     weight: Floats  # ((partitions + 1) * 2,): and its phase factor
     bound: Bytes  # (blocks, rounded up to whole words): the sum of the terms' envelopes
     hot: Ints  # (blocks,): the blocks worth computing
-    sums: Floats  # (blocks * BLOCK,): their samples
+    sums: Floats  # their samples, or any other few blocks
 
 
 def build_tables(grid: NDArray[Any], scheme: Scheme) -> Tables:
@@ -95,7 +95,7 @@ def build_tables(grid: NDArray[Any], scheme: Scheme) -> Tables:
         offset=np.zeros(partitions + 1, np.int64),
         weight=np.zeros(2 * (partitions + 1), np.float32),
         bound=_aligned_zeros(padded, np.uint8),
-        sums=_aligned_zeros(max(blocks, partitions + 1) * BLOCK),
+        sums=_aligned_zeros(max(blocks, partitions + phases) * BLOCK),
         hot=np.zeros(blocks + 4, np.int64),
     )
     owned = partition_of(scheme, subcarriers) == np.arange(partitions)[:, None]
@@ -118,9 +118,10 @@ def build_tables(grid: NDArray[Any], scheme: Scheme) -> Tables:
 def _aligned_zeros(size: int, dtype: Any = np.float32) -> NDArray[Any]:
     """Return an array that starts on a cache line."""
     length = size * np.dtype(dtype).itemsize
-    memory = np.zeros(length + 64, np.uint8)
+    memory: Bytes = np.zeros(length + 64, np.uint8)
     start = -int(memory.ctypes.data) % 64
-    return memory[start : start + length].view(dtype)
+    aligned: NDArray[Any] = memory[start : start + length].view(dtype)
+    return aligned
 
 
 @kernel
