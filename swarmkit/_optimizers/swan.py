@@ -22,7 +22,8 @@ class Swan(sk.Optimizer):
     """SWAN: cuckoo search with four mechanisms that exploit the best nests.
 
     Restarts and steps that follow the shape of the population are additions; printed=true gives
-    the form in the paper. The result counts triads, phi_acted and restarts.
+    the form in the paper. The result counts triads, phi_acted and restarts. Some defaults differ on
+    a lattice: a space of binary, categorical or periodic integer variables, with repeats avoided.
 
     >>> result = sk.minimize(lambda x: x @ x, [(-5, 5)] * 2, algo="swan", budget=1000, seed=1)
     >>> result.fun < 1e-6
