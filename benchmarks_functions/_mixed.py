@@ -46,7 +46,7 @@ class _Mixed(Family):
 
     def _hold(self, rngs: Generators) -> None:
         dim = self.params.dim
-        whole = np.array([variable is _INTEGER for variable in self.space.variables])
+        whole = np.array([isinstance(variable, sk.Integer) for variable in self.space.variables])
         self._categories = np.flatnonzero(self.space.categorical)
         self._step = np.where(whole, _INTEGER_STEP, 1.0)
         choices = len(_CATEGORY_OFFSETS)
