@@ -1,5 +1,7 @@
 """Feeding the run loop from an objective, here or on workers."""
 
+import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -12,10 +14,12 @@ from swarmkit._core.errors import Interrupted, ObjectiveError, RunError
 from swarmkit._core.journal import Journal
 from swarmkit._core.ledger import Step
 from swarmkit._core.loop import Loop
-from swarmkit._core.objective import Objective
+from swarmkit._core.objective import FINISHED, Objective
 from swarmkit._core.plan import Plan
 from swarmkit._core.result import Result
 from swarmkit.toolkit._pool import Pool, Workers
+
+_SECONDS_PER_PARCEL = 0.15  # sending one costs about a millisecond
 
 
 def drive(
@@ -41,9 +45,16 @@ def drive(
             journal=journal,
             keep_evaluations=keep_evaluations,
         )
+        # A journal and a deadline must hear of each evaluation as it ends.
+        may_bundle = pool.size > 1 and journal is None and plan.budget.seconds is None
+        bundle = 1
         try:
             while (step := loop.ask()) is not None:
-                _evaluate(loop, step, objective, pool)
+                start = time.monotonic()
+                _evaluate(loop, step, objective, pool, bundle)
+                if may_bundle:
+                    each = (time.monotonic() - start) / math.ceil(len(step.x) / pool.size)
+                    bundle = max(int(_SECONDS_PER_PARCEL / max(each, 1e-6)), 1)
                 loop.tell()
                 if after_step is not None and after_step(loop):
                     loop.halt("callback")
@@ -70,7 +81,9 @@ def best_result(loop: Loop) -> Result:
     return replace(runs[runs.best if len(runs) > 1 else 0], evaluations=kept)
 
 
-def _evaluate(loop: Loop, step: Step, objective: Objective, pool: Pool[Any, Any]) -> None:
+def _evaluate(
+    loop: Loop, step: Step, objective: Objective, pool: Pool[Any, Any], bundle: int
+) -> None:
     """Fill in a step. After an error or the deadline, calls already made are still recorded."""
     if objective.batch and pool.size == 1 and not some(step.done):
         try:  # the usual case for a cheap objective, where the machinery below would show
@@ -79,7 +92,7 @@ def _evaluate(loop: Loop, step: Step, objective: Objective, pool: Pool[Any, Any]
             error.x = objective.space.points(step.x)
             raise
         return
-    pieces = _pieces(step, objective.batch, pool.size)
+    pieces = _pieces(step, objective.batch, pool.size, bundle)
     errors: list[Exception] = []
 
     def calls() -> Iterator[tuple[Any, Any]]:
@@ -94,15 +107,20 @@ def _evaluate(loop: Loop, step: Step, objective: Objective, pool: Pool[Any, Any]
                 loop.record(rows, outcome)
                 continue
             if isinstance(outcome, ObjectiveError):
-                space, x = objective.space, step.x[rows]
+                finished = vars(outcome).pop(FINISHED, [])
+                for row, before in zip(np.arange(len(step.x))[rows], finished, strict=False):
+                    loop.record(slice(row, row + 1), before)
+                space, x = objective.space, step.x[rows][len(finished) :]
                 outcome.x = space.points(x) if objective.batch else space.point(x[0])
             errors.append(outcome)
     if errors:
         raise errors[0]
 
 
-def _pieces(step: Step, batch: bool, workers: int) -> Sequence[slice | Ints]:
+def _pieces(step: Step, batch: bool, workers: int, bundle: int) -> Sequence[slice | Ints]:
+    """Cut the open rows into equal shares for the workers, of at most ``bundle`` unless batched."""
     todo = np.flatnonzero(~step.done)
-    if not batch or not len(todo):
+    if not len(todo) or (bundle == 1 and not batch):
         return [slice(row, row + 1) for row in todo.tolist()]
-    return np.array_split(todo, min(workers, len(todo)))
+    rounds = 1 if batch else math.ceil(len(todo) / (workers * bundle))
+    return np.array_split(todo, min(workers * rounds, len(todo)))

@@ -16,6 +16,9 @@ from swarmkit._core.arrays import Bools, Floats, Ints
 from swarmkit._core.errors import InputError, ObjectiveError
 from swarmkit._core.space import Space
 
+FINISHED = "_finished"
+"""The attribute in which an `ObjectiveError` brings back the outcomes that came before it."""
+
 
 class Outcome(NamedTuple):
     """What became of some rows. A scalar stands for every row."""
@@ -68,6 +71,8 @@ class Objective:
     def __call__(self, rows: tuple[Floats, Ints]) -> Outcome:
         """Evaluate rows ``x`` of the instances ``instance``; users' code gets copies."""
         x, instance = rows
+        if len(x) > 1 and not self.batch:
+            return self._singly(x, instance)
         source = "the objective"
         try:
             returned = self.function(x.copy(), instance.copy())
@@ -86,10 +91,18 @@ class Objective:
             raise self._fault(str(error), x) from None
 
     def _singly(self, x: Floats, instance: Ints) -> Outcome:
-        """Try a failed batch row by row, so that what is lost does not depend on how it was cut."""
-        values, violation, failed, errors = zip(
-            *map(self, zip(x[:, None], instance[:, None], strict=True)), strict=True
-        )
+        """Evaluate row by row. An error takes along the outcomes of the rows before it.
+
+        A batch that failed comes here too, so that what is skipped does not depend on its size.
+        """
+        outcomes: list[Outcome] = []
+        for row in zip(x[:, None], instance[:, None], strict=True):
+            try:
+                outcomes.append(self(row))
+            except ObjectiveError as error:
+                vars(error)[FINISHED] = outcomes
+                raise
+        values, violation, failed, errors = zip(*outcomes, strict=True)
         first = next(filter(None, errors), "")
         return Outcome(np.hstack(values), np.hstack(violation), np.array(failed), first)
 

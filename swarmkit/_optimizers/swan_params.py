@@ -105,7 +105,7 @@ def settle(p: SwanParams, task: sk.Task) -> Settings:
     lattice = bool(space.size and unordered.all()) and not task.allow_repeats
     eggs_per_variable = (task.budget or 1000 * task.dim) / p.rho2 / task.dim
     suited = eggs_per_variable / 16 if lattice else math.sqrt(eggs_per_variable)
-    population = p.population or min(max(round(suited), 8), 60)
+    population = p.population or min(max(2 * round(suited / 2), 8), 60)  # even, for two workers
     if population * p.rho2 > MOST_MEMBERS:
         raise sk.InputError(f"swan: population times rho2 must be at most {MOST_MEMBERS:,}")
     pa = (0.05 if lattice else 0.6) if p.pa is None else p.pa

@@ -86,6 +86,27 @@ def test_an_error_on_a_worker_names_its_point():
     assert caught.value.x[0] >= 3
 
 
+def test_quick_calls_travel_together_and_an_error_among_them_loses_none():
+    returned, parcels = [], []
+
+    def f(x):
+        if len(returned) >= 70:
+            raise ValueError(x.tolist())
+        returned.append(float(x @ x))
+        return returned[-1]
+
+    class Counting(ThreadPoolExecutor):
+        def submit(self, function, rows):
+            parcels.append(len(rows[0]))
+            return super().submit(function, rows)
+
+    with Counting(1) as workers, pytest.raises(sk.ObjectiveError) as caught:
+        sk.minimize(f, SPACE, workers=workers, **OPTIONS)
+    assert parcels[0] == 1 < parcels[-1]
+    assert caught.value.x.tolist() == caught.value.__cause__.args[0]
+    assert (caught.value.result.nfev, caught.value.result.fun) == (70, min(returned))
+
+
 def test_work_that_cannot_be_sent_is_refused():
     lock = threading.Lock()
     with pytest.raises(sk.InputError, match="cannot be sent"):
