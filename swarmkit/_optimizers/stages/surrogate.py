@@ -98,5 +98,5 @@ def _heights(scores: Floats) -> Floats:
     above = rises[usable & (rises > 0)]
     if not len(above):
         return np.where(usable, 0.0, float(usable.any()))
-    heights = np.log1p(np.minimum(rises / above[len(above) // 2] / 2, 100))
+    heights: Floats = np.log1p(np.minimum(rises / above[len(above) // 2] / 2, 100))
     return np.where(usable, heights, heights[usable].max())
