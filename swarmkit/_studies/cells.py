@@ -205,7 +205,7 @@ def _chunks(cell: Cell) -> Iterator[tuple[str, Cell]]:
     name = digest([*what, _source_checksum(problem.made), _source_checksum(algo.made)])
     for start in range(0, len(cell.runs), size):
         runs = cell.runs[start : start + size]
-        yield f"{name}-{runs.start}", Cell(problem, algo, cell.budget, runs)
+        yield f"{name}-{runs.start}-{runs.stop}", Cell(problem, algo, cell.budget, runs)
 
 
 def _source_checksum(made: Problem | Optimizer) -> int:

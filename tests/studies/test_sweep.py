@@ -154,6 +154,15 @@ def test_an_interrupted_sweep_continues_from_its_finished_cells(tmp_path, design
     assert (resumed.runs, resumed.parameters) == (expected.runs, expected.parameters)
 
 
+def test_a_finished_sweep_can_be_confirmed_on_more_or_fewer_runs(tmp_path, monkeypatch):
+    monkeypatch.setattr(sk.Sweep, "save", lambda *_: [])
+    for runs in (10, 200, 3):
+        options = {"vary": {"gain": [0.1, 0.7]}, "runs": 4, "confirm_runs": runs}
+        row = sweep(**options, out=tmp_path).confirmation
+        assert row["wins"] + row["ties"] + row["losses"] == runs
+        assert row == sweep(**options).confirmation
+
+
 def test_a_cluster_that_loses_a_worker_gives_the_serial_result(dask_cluster, tmp_path):
     options = {"problems": [Line(), KillsOneWorker(tmp_path / "killed")], "budget": 5}
     there = sweep(["gain"], workers=dask_cluster, **options)
