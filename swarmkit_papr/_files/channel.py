@@ -93,6 +93,8 @@ def _guess(stored: Stored, request: Request, subcarriers: int | None) -> tuple[s
         fits = length["subcarrier"] > max(FEW, 0 if len(shape) == 4 else min(shape[0], 15))
     if fits and max(length.get("rx", 1), length.get("tx", 1)) <= FEW:
         return names
+    if len(shape) == 2 and max(shape) <= FEW and not stacked:  # one matrix for all tones
+        raise ambiguous(shape, request, ("rx", "tx"), ("tx", "rx"))
     candidates = range(stacked, len(shape))
     at = max(candidates, key=lambda axis: (shape[axis] == subcarriers, shape[axis]))
     others = [name for name in names if name != "subcarrier"]

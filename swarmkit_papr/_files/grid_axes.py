@@ -16,6 +16,9 @@ AXES = ("symbol", "antenna", "subcarrier")
 
 _USED_TONES = {48, 52, 56, 108, 114, 234, 242, 468, 484, 980, 996, 1200, 3276}
 """Counts of data or used tones in Wi-Fi, LTE 20 MHz and NR 100 MHz."""
+_RESOURCE_BLOCK, _NARROWEST_CARRIER = 12, 72
+_FEW_SYMBOLS = 15
+"""A first axis no longer than this is not taken for a MATLAB user's subcarriers."""
 _VALUES_TO_SCAN = 2**22
 
 
@@ -31,7 +34,7 @@ def guess_axes(stored: Stored, request: Request, expected: Collection[int]) -> t
         )
     names = AXES if len(shape) >= 3 else AXES[::2]
     evidence = [_evidence(stored, axis, expected) for axis in range(len(shape))]
-    if ALL_CELLS in (stored.saved_variable or ""):
+    if _stacks_cells(stored):
         evidence[0] = (False, False, False)
     few_antennas = len(shape) == 2 or shape[1] <= FEW
     if few_antennas and len(shape) <= 3 and _last_is_subcarrier(stored, shape, evidence):
@@ -41,6 +44,8 @@ def guess_axes(stored: Stored, request: Request, expected: Collection[int]) -> t
         examples[0] = ("antenna", "symbol", "subcarrier")
     elif examples[0] == names and shape[0] > FEW:
         examples[0] = names[::-1]
+    if not paired and len(shape) == 3 and _whole_resource_blocks(shape[0]):
+        examples.insert(0, ("subcarrier", "symbol", "antenna"))
     if paired:
         examples = [(*_example(shape[:-1], evidence[:-1]), IQ), *examples[: len(shape) <= 3]]
     raise ambiguous(stored.shape, request, *examples)
@@ -65,11 +70,26 @@ def _last_is_subcarrier(
         return False
     if evidence[0][:2] != evidence[-1][:2]:
         return evidence[-1] > evidence[0]
+    matlab, familiar = stored.format == "mat", evidence[-1][2]
+    if not _stacks_cells(stored):
+        if _whole_resource_blocks(shape[0]) and (matlab or not familiar):
+            return False
+        if matlab and not familiar and shape[0] > _FEW_SYMBOLS:
+            return False
     if evidence[0] != evidence[-1]:
         return evidence[-1] > evidence[0]
-    if evidence[-1][2]:  # two likely counts: NumPy's habit decides, but MATLAB's is the opposite
-        return stored.format != "mat" and (len(shape) == 3 or shape[0] != shape[-1])
+    if familiar:  # two likely counts: NumPy's habit decides, but MATLAB's is the opposite
+        return not matlab and (len(shape) == 3 or shape[0] != shape[-1])
     return shape[0] < shape[-1]
+
+
+def _stacks_cells(stored: Stored) -> bool:
+    return ALL_CELLS in (stored.saved_variable or "")
+
+
+def _whole_resource_blocks(length: int) -> bool:
+    """Whether this could be the height of an LTE or NR resource grid."""
+    return length >= _NARROWEST_CARRIER and length % _RESOURCE_BLOCK == 0
 
 
 def _example(shape: tuple[int, ...], evidence: list[tuple[bool, bool, bool]]) -> tuple[str, ...]:

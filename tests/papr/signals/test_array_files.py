@@ -222,6 +222,22 @@ def test_guards_and_matlab_habits_count_as_evidence():
             read_grid(name)
 
 
+@pytest.mark.parametrize("shape", [(72, 140), (300, 1400), (72, 128), (100, 500), (72, 140, 2)])
+def test_a_matlab_resource_grid_is_not_read_sideways(shape):
+    savemat("x.mat", {"grid": np.ones(shape, complex)})
+    with pytest.raises(sk.InputError, match="as in --axes subcarrier,symbol"):
+        read_grid("x.mat")
+
+
+def test_resource_blocks_count_against_an_unfamiliar_last_axis():
+    with pytest.raises(sk.InputError, match="as in --axes subcarrier,symbol"):
+        read_grid(saved(np.ones((72, 140))))
+    assert read_grid(saved(np.ones((120, 64)))).shape == (120, 1, 64)
+    for shape in ((100, 4, 256), (10, 3, 30)):
+        savemat("x.mat", {"grid": np.ones(shape)})
+        assert read_grid("x.mat").shape == shape
+
+
 def test_integer_iq_pairs():
     pairs = np.stack([X.real, X.imag], axis=-1).astype(np.int16)
     with pytest.raises(sk.InputError, match="--axes symbol,antenna,subcarrier,iq"):
@@ -270,6 +286,12 @@ def test_channel_layouts():
     found = read_channel("x.npy", axes="packet,tx,rx,subcarrier", order="fft")
     np.testing.assert_array_equal(found.matrices, channel)
     assert found.layout == "x.npy: 5 packets x 3 tx x 2 rx x 30 subcarriers, FFT order"
+
+
+def test_one_matrix_is_a_flat_channel_once_its_axes_are_named():
+    with pytest.raises(sk.InputError, match="--channel-axes rx,tx or --channel-axes tx,rx"):
+        read_channel(saved(gaussian(2, 3)))
+    assert read_channel("x.npy", axes="rx,tx").matrices.shape == (1, 1, 2, 3)
 
 
 def test_bad_channels():
