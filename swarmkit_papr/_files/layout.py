@@ -21,7 +21,8 @@ FEW = 8
 
 _SYNONYMS = {
     "tone": "subcarrier", "sc": "subcarrier", "carrier": "subcarrier", "sym": "symbol",
-    "ant": "antenna", "stream": "antenna", "realisation": "packet", "realization": "packet",
+    "ant": "antenna", "stream": "antenna", "port": "antenna", "layer": "antenna",
+    "realisation": "packet", "realization": "packet",
 }  # fmt: skip
 _ORDERS = {"centred": "centred", "centered": "centred", "fft": "fft"}
 
@@ -75,15 +76,23 @@ def resolve_axes(
     if request.axes is not None:
         return _stated(stored, request.axes, valid, f"{request.flag}axes", assumed=False)
     if stored.axes is not None:
-        spare = [name for name in valid if name not in stored.axes]
-        names = [name or (spare.pop(0) if spare else valid[0]) for name in stored.axes]
-        source = "its columns"
-        return _stated(stored, ",".join(names), valid, source, assumed=None in stored.axes)
+        names = ",".join(_complete(stored.axes, valid))
+        return _stated(stored, names, valid, "its columns", assumed=None in stored.axes)
     if math.prod(stored.shape) == 1:
         raise sk.InputError("it holds a single number, not an array")
     if max(stored.shape) == math.prod(stored.shape):
         return _stated(stored, "subcarrier", valid, "", assumed=True)
     return _stated(stored, ",".join(guess()), valid, "", assumed=True)
+
+
+def _complete(given: Sequence[str | None], valid: Sequence[str]) -> list[str]:
+    """Name the axes that a table leaves unnamed. In a grid, tx or rx numbers the antennas."""
+    if "antenna" in valid:
+        given = ["antenna" if name in ("tx", "rx") else name for name in given]
+    spare = [name for name in valid if name not in given]
+    if "subcarrier" in spare and not {"rx", "tx"} <= set(given):
+        spare.sort(key=lambda name: name != "subcarrier")
+    return [name or (spare.pop(0) if spare else valid[0]) for name in given]
 
 
 def _stated(stored: Stored, text: str, valid: Sequence[str], source: str, *, assumed: bool) -> Axes:

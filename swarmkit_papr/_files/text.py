@@ -12,7 +12,14 @@ from numpy.typing import NDArray
 
 import swarmkit as sk
 from swarmkit_papr._files.stored import MAX_TEXT_BYTES, Request, Stored
-from swarmkit_papr._files.text_index import arrange, index_axis, is_index
+from swarmkit_papr._files.text_index import (
+    FREQUENCY,
+    arrange,
+    axis_across,
+    index_axis,
+    is_frequency,
+    is_index,
+)
 from swarmkit_papr._files.text_rows import Rows, parse_number, split_rows
 from swarmkit_papr._files.text_writer import Column, TextForm
 
@@ -46,7 +53,8 @@ def read_text(path: Path, request: Request) -> Stored:
     roles = _roles(rows, request)
     table = np.stack([_value(rows, *columns) for columns in roles.values], axis=1)
     index = [(axis, _parse(rows, at).real) for at, axis in roles.index.items()]
-    placed = arrange(index, table.shape, rows.lines)
+    across = axis_across([_words(rows.header[at]) for at, _ in roles.values] if rows.header else [])
+    placed = arrange(index, table.shape, rows.lines, across)
     values: NDArray[Any] = np.zeros(placed.shape, dtype=np.complex128)
     np.put(values, placed.where, table)
     realness = None
@@ -78,6 +86,8 @@ def _roles(rows: Rows, request: Request) -> _Roles:
     imaginary = [at for at in range(width) if words[at] & _IMAGINARY]
     real = [at for at in range(width) if words[at] & _REAL and at not in imaginary]
     named = [index_axis(name) for name in header]
+    if "subcarrier" not in named:
+        named = [FREQUENCY if is_frequency(name) else named[at] for at, name in enumerate(header)]
     index: dict[int, str | None] = {
         at: axis
         for at, axis in enumerate(named)

@@ -14,6 +14,9 @@ import swarmkit as sk
 from swarmkit_papr._files.layout import axis_name
 from swarmkit_papr._files.stored import check_size
 
+FREQUENCY = "frequency"
+"""A column that stands for the subcarrier axis, in any unit."""
+
 _AXES = ("symbol", "packet", "antenna", "subcarrier", "rx", "tx")
 
 
@@ -36,6 +39,18 @@ def index_axis(name: str) -> str | None:
     return name if name in _AXES else None
 
 
+def is_frequency(name: str) -> bool:
+    """Whether a column heading is one such as ``Frequency (MHz)`` or ``freq_hz``."""
+    return bool(re.fullmatch(r"(freq(uency)?|f)[\W_]*(offset[\W_]*)?([kmg]?hz\W*)?", name.lower()))
+
+
+def axis_across(headings: list[set[str]]) -> str | None:
+    """The one axis that the words of all value columns name, as in ``ant0_re, ant1_re``."""
+    named = [{axis_name(word) for word in words} for words in headings]
+    common = set(_AXES).intersection(*named)
+    return common.pop() if len(common) == 1 else None
+
+
 def is_index(cells: list[str]) -> bool:
     """Whether a column counts the rows, or lists tones, once or over and over."""
     try:
@@ -52,11 +67,21 @@ def is_index(cells: list[str]) -> bool:
 
 
 def arrange(
-    index: list[tuple[str | None, NDArray[np.float64]]], shape: tuple[int, ...], lines: list[int]
+    index: list[tuple[str | None, NDArray[np.float64]]],
+    shape: tuple[int, ...],
+    lines: list[int],
+    across: str | None,
 ) -> Placement:
-    """Place a table of `shape` (rows, values) by its index columns, each (axis, numbers)."""
+    """Place a table of `shape` (rows, values) by its index columns, each (axis, numbers).
+
+    `across` is the axis that a row's values run along, if the header tells.
+    """
     rows, width = shape
-    named = {axis: numbers for axis, numbers in index if axis}
+    named = dict(
+        ("subcarrier", _tone_numbers(numbers)) if axis == FREQUENCY else (axis, numbers)
+        for axis, numbers in index
+        if axis
+    )
     unnamed = next((numbers for axis, numbers in index if axis is None), None)
     if unnamed is not None and not named and (width == 1 or unnamed.min() < 0):
         named = {"subcarrier": unnamed}
@@ -90,9 +115,28 @@ def arrange(
     if repeats > 1:
         flat, axes, lengths = flat + turn * math.prod(lengths), [None, *axes], [repeats, *lengths]
     if width > 1:
-        axes, lengths = [*axes, None if "subcarrier" in named else "subcarrier"], [*lengths, width]
+        last = (None if across in named else across) if "subcarrier" in named else "subcarrier"
+        axes, lengths = [*axes, last], [*lengths, width]
     where = flat[:, None] * width + np.arange(width)
     return Placement(tuple(lengths), where, tuple(axes), centred, note)
+
+
+def _tone_numbers(frequencies: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Count frequencies in subcarrier spacings, which rounding may have made a little uneven."""
+    labels, position = np.unique(frequencies, return_inverse=True)
+    if len(labels) == 1:
+        return np.zeros(len(frequencies))
+    gaps = np.diff(labels)
+    spacings = gaps / np.quantile(gaps, 0.5, method="lower")
+    steps = np.rint(spacings)
+    if steps.min() < 1 or np.abs(spacings - steps).max() > 0.3:
+        raise sk.InputError("its frequencies are not evenly spaced, so they are not subcarriers")
+    numbers = np.concatenate([[0], np.cumsum(steps)])
+    if labels[0] < 0:  # tones half a spacing off DC, as in LTE's uplink, count from the one below
+        numbers += np.floor(labels[0] * numbers[-1] / gaps.sum() + 0.25)
+    elif steps.max() > 1:  # a band at its carrier, with unlisted nulls
+        numbers -= (numbers[-1] + 1) // 2
+    return np.asarray(numbers[position])
 
 
 def _tone_count(labels: NDArray[np.float64]) -> int:

@@ -228,3 +228,42 @@ def test_too_much_text_is_refused_unread(tmp_path, monkeypatch):
     monkeypatch.delattr(text, "split_rows")
     with pytest.raises(sk.InputError, match="past the limit of 100"):
         read(tmp_path, PAIRS)
+
+
+TONES = np.arange(-8, 8)
+
+
+@pytest.mark.parametrize(
+    "frequencies", [TONES * 312.5, (TONES + 0.5) * 15e3, (5180 + TONES * 0.3125).round(2)]
+)
+def test_a_frequency_column_places_the_tones(tmp_path, frequencies):
+    listed = np.fft.ifftshift(np.column_stack([frequencies, ROW.real, ROW.imag]), axes=0)
+    content = savetxt(listed, delimiter=",", header="Frequency (MHz),Real,Imag", comments="")
+    np.testing.assert_array_equal(read(tmp_path, content).read()[0, 0], ROW)
+
+
+@pytest.mark.parametrize("carrier", [0, 5e6])
+def test_frequencies_are_not_taken_for_values_and_may_skip_nulls(tmp_path, carrier):
+    listed = np.column_stack([carrier + TONES * 312.5, ROW.real])[TONES != 0]
+    grid = read(tmp_path, savetxt(listed, header="freq_khz value"))
+    np.testing.assert_array_equal(grid.read()[0, 0], ROW.real * (TONES != 0))
+
+
+def test_uneven_frequencies_are_refused(tmp_path):
+    listed = np.column_stack([1.3**TONES, ROW.real, ROW.imag])
+    with pytest.raises(sk.InputError, match="not evenly spaced"):
+        read(tmp_path, savetxt(listed, header="freq re im"))
+
+
+@pytest.mark.parametrize("name", ["ant", "Tx", "port"])
+def test_columns_that_name_antennas_are_not_taken_for_symbols(tmp_path, name):
+    wide = np.column_stack([TONES, X.T.copy().view(float)])
+    header = "k " + " ".join(f"{name}{n}_{part}" for n in range(3) for part in ("re", "im"))
+    np.testing.assert_array_equal(read(tmp_path, savetxt(wide, header=header)).read(), X[None])
+    tidy = "".join(lines(f"{n} {{k}} {{re}} {{im}}", row) for n, row in enumerate(X))
+    np.testing.assert_array_equal(read(tmp_path, f"{name} k re im\n{tidy}").read(), X[None])
+
+
+def test_the_rows_of_a_numbered_symbol_are_its_subcarriers(tmp_path):
+    tidy = "".join(lines(f"{n},{{re}},{{im}}", row) for n, row in enumerate(X))
+    np.testing.assert_array_equal(read(tmp_path, f"symbol,re,im\n{tidy}").read(), X[:, None])
