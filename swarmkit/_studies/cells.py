@@ -2,9 +2,7 @@
 
 import functools
 import hashlib
-import inspect
 import numbers
-import sys
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -20,7 +18,7 @@ from swarmkit._core.errors import InputError, RunError
 from swarmkit._core.ledger import CHECKPOINTS
 from swarmkit._core.many import run_many
 from swarmkit._core.optimizer import Optimizer
-from swarmkit._core.problem import FunctionProblem, Problem
+from swarmkit._core.problem import Problem
 from swarmkit._studies.entries import Entry
 from swarmkit.toolkit._records import StrPath, package_version
 
@@ -202,21 +200,10 @@ def _chunks(cell: Cell) -> Iterator[tuple[str, Cell]]:
     size = problem.made.chunk
     size = size if problem.made.batch else min(size, _SLOW_RUNS_PER_CHUNK)
     what = [problem.label, algo.config, cell.budget, size, package_version()]
-    name = digest([*what, _source_checksum(problem.made), _source_checksum(algo.made)])
+    name = digest([*what, problem.checksum, algo.checksum])
     for start in range(0, len(cell.runs), size):
         runs = cell.runs[start : start + size]
         yield f"{name}-{runs.start}-{runs.stop}", Cell(problem, algo, cell.budget, runs)
-
-
-def _source_checksum(made: Problem | Optimizer) -> int:
-    """Changes when the file that defines ``made`` is edited, so that no stale cell is reused."""
-    code: Any = made.function.function if isinstance(made, FunctionProblem) else type(made)
-    code = inspect.unwrap(getattr(code, "func", code))
-    path = getattr(sys.modules.get(getattr(code, "__module__", "")), "__file__", None)
-    try:
-        return zlib.crc32(Path(path).read_bytes()) if path else 0
-    except OSError:
-        return 0
 
 
 def _run_chunk(seed: int, options: Mapping[str, Any], cell: Cell) -> Mapping[str, Any]:

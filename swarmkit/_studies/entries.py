@@ -14,6 +14,7 @@ from swarmkit._core.plan import describe_space
 from swarmkit._core.plugins import find
 from swarmkit._core.problem import Problem
 from swarmkit._core.registry import get_optimizer, get_problem
+from swarmkit._studies.checksum import checksum
 from swarmkit.toolkit import jsonable, parse_pairs
 
 PAPER_FUNCTIONS = ("sphere", "ackley", "michalewicz", "griewank", "easom")
@@ -27,6 +28,7 @@ class Entry(Generic[_T]):
 
     ``name`` is what finds it again, and is empty for an object. ``asked`` holds the parameters that
     the user gave it. ``ready_made`` says that it came as an object, and not as a class.
+    ``checksum`` stands for its code and files as they were when the study began.
     """
 
     label: str
@@ -34,12 +36,15 @@ class Entry(Generic[_T]):
     name: str
     asked: Mapping[str, Any]
     ready_made: bool
+    checksum: str
 
     @property
     def config(self) -> dict[str, Any]:
         """What it is, as JSON values."""
         made = self.made
         config = {"label": self.label, "name": _name(made), "params": made.params or {}}
+        if made._arguments:
+            config["args"] = made._arguments
         if isinstance(made, Problem):
             alike = itertools.groupby(jsonable(describe_space(made.space)))
             space = [variable | {"count": len(list(run))} for variable, run in alike]
@@ -70,7 +75,8 @@ class _Request:
         """One of the entries that it stands for; ``member`` tells it from the others."""
         shown: Mapping[str, Any] = member if self.label else {**self.params, **member}
         label = ":".join([self.label or _name(made), *(f"{k}={v}" for k, v in shown.items())])
-        return Entry(label, made, self.name, asked, not isinstance(self.found, type))
+        ready_made = not isinstance(self.found, type)
+        return Entry(label, made, self.name, asked, ready_made, checksum(made, self.name))
 
 
 def problem_entries(

@@ -48,6 +48,7 @@ class Counted(Line):
     def __init__(self, at=None, error=KeyboardInterrupt):
         super().__init__()
         self.calls, self.at, self.error = [], at, error
+        self._arguments = ()  # the same job, whenever it is interrupted
 
     def evaluate(self, x):
         self.calls.append(len(x))

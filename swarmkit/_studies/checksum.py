@@ -1,0 +1,113 @@
+"""Noticing that a problem or optimiser has changed, so that no stale cell is reused."""
+
+import functools
+import hashlib
+import inspect
+import json
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from swarmkit._core.configurable import fingerprint
+from swarmkit._core.optimizer import Optimizer
+from swarmkit._core.params import Params
+from swarmkit._core.problem import FunctionProblem, Problem
+from swarmkit.toolkit import jsonable
+
+_OWN_CLASSES = {*FunctionProblem.__mro__, *Optimizer.__mro__}
+
+
+def checksum(made: Problem | Optimizer, name: str) -> str:
+    """A digest of the code and files behind ``made``, which was found by ``name``, if any."""
+    parts: list[Any] = [type(made)]
+    values: list[Any] = []
+    if isinstance(made, FunctionProblem):
+        parts = [wrapped.function for wrapped in (made.function, *made.conditions)]
+        values = [made.optimum, made.x0]
+    definitions = [found for part in parts for found in _definitions(part, values)]
+    values += [_behaviour(found) for found in definitions if isinstance(found, FunctionType)]
+    paths = [name.rpartition(":")[0], *_sources(definitions)]
+    if isinstance(made.params, Params):
+        paths += [value for _, value in made.params if isinstance(value, str | os.PathLike)]
+    document = [fingerprint(values), sorted(set(map(_file_digest, paths)))]
+    return hashlib.sha256(json.dumps(jsonable(document)).encode()).hexdigest()
+
+
+def _definitions(part: Any, values: list[Any]) -> Iterator[Any]:
+    """The classes and functions of a callable. What is bound to it is added to ``values``."""
+    if isinstance(part, functools.partial):
+        values += [part.args, part.keywords]
+        yield from _definitions(part.func, values)
+    elif inspect.ismethod(part):
+        yield from _definitions(type(part.__self__), values)
+    elif isinstance(part, type):
+        for kind in part.__mro__:
+            if kind not in _OWN_CLASSES:
+                yield kind
+                yield from (item for item in vars(kind).values() if isinstance(item, FunctionType))
+    elif isinstance(inner := inspect.unwrap(part), FunctionType):
+        yield inner
+    else:
+        yield from _definitions(type(part), values)
+
+
+def _behaviour(function: FunctionType) -> list[Any]:
+    """A function as it is in memory, which is all there is of one from a notebook."""
+    enclosed = []
+    for cell in function.__closure__ or ():
+        try:
+            value = cell.cell_contents
+        except ValueError:  # not assigned yet
+            continue
+        if not isinstance(value, list | dict):  # those are mostly logs and caches, which grow
+            enclosed.append(value)
+    code = hashlib.sha256(ascii(_instructions(function.__code__)).encode()).hexdigest()
+    return [code, function.__defaults__, function.__kwdefaults__, enclosed]
+
+
+def _instructions(code: CodeType) -> list[Any]:
+    constants = [
+        _instructions(c) if isinstance(c, CodeType) else jsonable(c) for c in code.co_consts
+    ]
+    return [code.co_code, code.co_names, constants]
+
+
+def _sources(definitions: Iterable[Any]) -> list[Path]:
+    """The files of some definitions, and those in the same folders that they import."""
+    waiting = [_module_of(definition) for definition in definitions]
+    found: list[Path] = []
+    while waiting:
+        module = waiting.pop()
+        path = _path_of(module)
+        if path is None or path in found:
+            continue
+        found.append(path)
+        for other in map(_module_of, list(vars(module).values())):
+            if (other_path := _path_of(other)) and other_path.parent == path.parent:
+                waiting.append(other)
+    return found
+
+
+def _module_of(item: Any) -> ModuleType | None:
+    if isinstance(item, type | FunctionType):
+        return sys.modules.get(item.__module__)
+    return item if isinstance(item, ModuleType) else None
+
+
+def _path_of(module: ModuleType | None) -> Path | None:
+    file = vars(module).get("__file__") if module else None
+    return Path(file) if isinstance(file, str) else None
+
+
+def _file_digest(path: str | os.PathLike[str]) -> str:
+    """Empty unless ``path`` is that of a readable file."""
+    try:
+        if not Path(path).is_file():
+            return ""
+        with Path(path).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return ""
