@@ -49,6 +49,7 @@ class Outcome:
     fun: Floats
     violation: Floats
     nfev: Ints
+    nfail: Ints
     optimum: Floats
     first: Floats
     curve: Floats
@@ -229,7 +230,8 @@ def _run_chunk(seed: int, options: Mapping[str, Any], cell: Cell) -> Mapping[str
     first = best[np.arange(len(runs)), np.isfinite(best).argmax(axis=1)]
     if runs.nfev.max() > counts[-1]:  # a solver that counted candidates of its own
         curve = np.where(wanted >= runs.nfev[:, None], runs.fun[:, None], np.nan)
-    arrays = {name: getattr(runs, name) for name in ("fun", "violation", "nfev", "optimum")}
+    kept = "fun", "violation", "nfev", "nfail", "optimum"
+    arrays = {name: getattr(runs, name) for name in kept}
     stats = {f"stats.{event}": times for event, times in runs.stats.items()}
     return arrays | {"first": first, "curve": curve} | stats
 

@@ -15,12 +15,16 @@ from swarmkit._studies.yardstick import TOLERANCE, Yardstick, feasible_values
 
 @dataclass(frozen=True, eq=False)
 class Contest:
-    """``asked`` is the budget as the user gave it: None where each problem has its own."""
+    """``asked`` is the budget as the user gave it: None where each problem has its own.
+
+    ``possible`` is what a run can spend: the budget, or the size of a smaller space.
+    """
 
     problem: str
     unit: str
     asked: int | None
     budget: int
+    possible: int
     outcomes: Mapping[str, Outcome]
     yardstick: Yardstick
 
@@ -107,6 +111,11 @@ class Contest:
                     f"{algo} spent {outcome.nfev.max():,} evaluations on {self.problem}, more than "
                     "the budget: it is shown for reference and not ranked."
                 )
+            elif (outcome.nfev < self.possible)[self.errors(algo) > self.yardstick.tolerance].any():
+                yield (
+                    f"{algo} stopped by itself on {self.problem}: it spent "
+                    f"{outcome.nfev.mean():,.0f} of {self.budget:,} evaluations on average."
+                )
 
 
 def contests_of(
@@ -123,7 +132,8 @@ def contests_of(
         problem, budget = members[0][0].problem.made, members[0][0].budget
         outcomes = {cell.algo.label: outcome for cell, outcome in members}
         yardstick = Yardstick.fit(problem, by_problem[label], tolerance)
-        contests.append(Contest(label, problem.label, asked, budget, outcomes, yardstick))
+        possible = min(budget, problem.space.size or budget)
+        contests.append(Contest(label, problem.label, asked, budget, possible, outcomes, yardstick))
     return contests
 
 
@@ -136,6 +146,7 @@ def run_columns(outcome: Outcome, yardstick: Yardstick, seed: int, first: int = 
         "error": errors,
         "targets": yardstick.reached(errors),
         "nfev": outcome.nfev,
+        "nfail": outcome.nfail,
     }
     for run, values in enumerate(zip(*(c.tolist() for c in columns.values()), strict=True), first):
         yield {"seed": seed, "run": run} | dict(zip(columns, values, strict=True))
@@ -157,4 +168,7 @@ def yardstick_notes(problem: str, yardstick: Yardstick, outcomes: Sequence[Outco
             f"Some runs on {problem} found no feasible, finite value; they rank last, infeasible "
             "ones by their violation."
         )
+    if skipped := sum(int(outcome.nfail.sum()) for outcome in outcomes):
+        spent = sum(int(outcome.nfev.sum()) for outcome in outcomes)
+        notes.append(f"{skipped:,} of {spent:,} evaluations of {problem} failed and were skipped.")
     return notes

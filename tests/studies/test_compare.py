@@ -205,6 +205,25 @@ def test_a_failing_cell_is_reported_and_loses_nothing_else():
         compare(Line(), Guess(mode="crash"))
 
 
+def test_skipped_errors_are_counted():
+    result = compare(Counted(at=2, error=OSError), Guess(), budget=3, runs=1, on_error="skip")
+    assert [row["nfail"] for row in result.runs] == [1]
+    assert result.notes == ["1 of 3 evaluations of Counted failed and were skipped."]
+
+
+def test_an_optimiser_that_leaves_its_budget_unspent_is_named():
+    class Quitter(sk.Optimizer):
+        def search(self, task):
+            yield task.rng.random((3, task.dim))
+
+    result = compare([Line(), "onemax:dim=3"], [Quitter, "random"], budget=20, runs=12)
+    assert [note.split(":")[0] for note in result.notes] == [
+        "Quitter stopped by itself on Line",
+        "Quitter stopped by itself on onemax",
+    ]
+    assert "3 of 20 evaluations" in result.notes[0]
+
+
 def test_workers_do_not_change_the_result():
     problem = sk.Problem.from_function(lambda x: abs(x[0] - 0.3), [(0, 1)])
     serial, parallel = (compare(problem, "pso,de", budget=40, runs=7, workers=n) for n in (1, 2))
