@@ -81,7 +81,7 @@ def compare(
     budgets = _budgets(budget)
     tasks = problem_entries(problems, problem_params, shifted)
     entries = optimizer_entries(algos, params, tasks)
-    entries, baseline_label = _with_baseline(entries, baseline, tasks)
+    entries, baseline_label = _with_baseline(entries, baseline, params, tasks)
     if (total := len(tasks) * len(entries) * len(budgets) * runs) > _MOST_RUNS:
         raise InputError(f"a comparison makes at most {_MOST_RUNS:,} runs in all, not {total:,}")
     config = {
@@ -127,11 +127,16 @@ def _budgets(budget: Any) -> list[int | None]:
 
 
 def _with_baseline(
-    entries: list[Entry[Optimizer]], baseline: Any, tasks: Sequence[Entry[Problem]]
+    entries: list[Entry[Optimizer]],
+    baseline: Any,
+    params: Mapping[str, Any] | None,
+    tasks: Sequence[Entry[Problem]],
 ) -> tuple[list[Entry[Optimizer]], str | None]:
     if baseline is None or any(entry.label == baseline for entry in entries):
         return entries, baseline
-    added, *more = optimizer_entries(baseline, None, tasks)
+    # Random search's population is only the size of its batches, which nobody means to set.
+    shared = None if baseline == "random" else params
+    added, *more = optimizer_entries(baseline, shared, tasks, strict=False)
     if more:
         raise InputError(f"the baseline must be one optimiser, not {baseline!r}")
     if same := [entry for entry in entries if entry.made is added.made]:

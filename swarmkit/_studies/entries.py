@@ -100,9 +100,16 @@ def problem_entries(
 
 
 def optimizer_entries(
-    algos: Any, params: Mapping[str, Any] | None, problems: Sequence[Entry[Problem]]
+    algos: Any,
+    params: Mapping[str, Any] | None,
+    problems: Sequence[Entry[Problem]],
+    *,
+    strict: bool = True,
 ) -> list[Entry[Optimizer]]:
-    """Make a study's optimisers. A name may be that of one problem's own solver."""
+    """Make a study's optimisers. A name may be that of one problem's own solver.
+
+    If ``strict``, a parameter that none of them has is refused.
+    """
     own = {name: cls for entry in problems for name, cls in entry.made.optimizers.items()}
     requests = []
     for request in _requests(algos, "optimiser"):
@@ -110,7 +117,8 @@ def optimizer_entries(
         found = own.get(name) or find("optimizer", name, also=own) if name else request.what
         requests.append(replace(request, found=found))
     entries = []
-    for request, shared in zip(requests, _share_out(params, requests, "optimiser"), strict=True):
+    shares = _share_out(params, requests, "optimiser", strict)
+    for request, shared in zip(requests, shares, strict=True):
         owner = next((p.made for p in problems if request.name in p.made.optimizers), None)
         given = {**shared, **request.params}
         for member in _members(_ranges(given), given):
@@ -182,11 +190,13 @@ def _parse(text: str) -> _Request:
 
 
 def _share_out(
-    params: Mapping[str, Any] | None, requests: Sequence[_Request], kind: str
+    params: Mapping[str, Any] | None, requests: Sequence[_Request], kind: str, strict: bool = True
 ) -> list[dict[str, Any]]:
     """Give each parameter to all that have it, or, as ``NAME.KEY``, to one."""
-    if params is not None and not isinstance(params, Mapping):
-        raise InputError(f"the {kind} parameters must be a dict, not {params!r}")
+    if params is not None and not (
+        isinstance(params, Mapping) and all(isinstance(key, str) for key in params)
+    ):
+        raise InputError(f"the {kind} parameters must be a dict by name, not {params!r}")
     shares: list[dict[str, Any]] = [{} for _ in requests]
     for key, value in sorted((params or {}).items(), key=lambda pair: "." in pair[0]):
         owner, _, field = key.rpartition(".")
@@ -197,7 +207,7 @@ def _share_out(
             and owner.replace("-", "_")
             in ("", request.name.replace("-", "_"), request.label.replace("-", "_"))
         ]
-        if not takers:
+        if strict and not takers:
             valid = {f"{r.name}.{f}" if owner else f for r in requests for f in r.fields}
             raise InputError.unknown(f"{kind} parameter", key, valid)
         for share in takers:

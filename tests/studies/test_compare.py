@@ -156,6 +156,13 @@ def test_names_take_parameters_labels_ranges_and_suites():
     }
 
 
+def test_a_baseline_that_is_added_gets_the_shared_parameters():
+    result = compare(Line(), "de", baseline="pso", params={"population": 6, "weight": 0.5}, runs=1)
+    assert [algo["params"]["population"] for algo in result.config["algos"]] == [6, 6]
+    with pytest.raises(sk.InputError, match="dict by name"):
+        compare(Line(), "de", params={1: 2})
+
+
 @pytest.mark.parametrize("shifted", [True, False])
 def test_benchmarks_are_shifted_unless_told_otherwise(shifted):
     result = compare(None, "pso", runs=1, **({} if shifted else {"shifted": False}))
