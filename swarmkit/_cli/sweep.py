@@ -30,18 +30,32 @@ def sweep(
         str | None, typer.Option(metavar="NAME", help="An optimiser that chooses the settings.")
     ] = None,
     settings: Annotated[
-        int | None, typer.Option(help="Settings to try; by default 64, or 7 values a side.")
+        int | None,
+        typer.Option(
+            parser=tk.parse_count,
+            metavar="N",
+            help="Settings to try; by default 64, or 7 values a side.",
+        ),
     ] = None,
     score: Annotated[
         str, typer.Option(metavar="rank|targets", help="How problems are combined.")
     ] = "rank",
     budget: Annotated[
-        str | None,
-        typer.Option(metavar="N", help="Evaluations per run; by default the problem's, or 2000."),
+        int | None,
+        typer.Option(
+            parser=tk.parse_count,
+            metavar="N",
+            help="Evaluations per run; by default the problem's, or 2000.",
+        ),
     ] = None,
     runs: shared.RunsOption = 30,
     confirm_runs: Annotated[
-        int | None, typer.Option(help="Fresh runs that test the winner; by default twice --runs.")
+        int | None,
+        typer.Option(
+            parser=tk.parse_count,
+            metavar="N",
+            help="Fresh runs that test the winner; by default twice --runs.",
+        ),
     ] = None,
     seed: tk.SeedOption = None,
     problem_params: tk.ProblemParamsOption = None,
@@ -63,12 +77,7 @@ def sweep(
     """
     from swarmkit._studies.sweep_files import sweep_document
 
-    checked_there: dict[str, Any] = {
-        "design": design,
-        "score": score,
-        "budget": budget,
-        "on_error": on_error,
-    }
+    checked_there: dict[str, Any] = {"design": design, "score": score, "on_error": on_error}
     study = partial(
         sk.sweep,
         algo,
@@ -76,6 +85,7 @@ def sweep(
         problems=problem or None,
         tuner=tuner,
         settings=settings,
+        budget=budget,
         runs=runs,
         confirm_runs=confirm_runs,
         seed=seed,

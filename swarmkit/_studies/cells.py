@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from typer import BadParameter
 
 from swarmkit import toolkit as tk
 from swarmkit._core.arrays import Floats, Ints
@@ -68,11 +69,11 @@ def problem_seed(seed: int, label: str) -> int:
 
 
 def whole_number(name: str, value: Any, least: int = 1, most: int = 10**15) -> int:
-    """Check a count, which may be written as text or as 1e4."""
+    """Check the range of a count, which may be written as text or as 1e4."""
     number: Any = value
     if isinstance(value, str):
-        with suppress(ValueError):
-            number = float(value)
+        with suppress(BadParameter):
+            number = tk.parse_count(value)
     real = isinstance(number, numbers.Real) and not isinstance(number, bool)
     if not (real and least <= number <= most and number == int(number)):
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")

@@ -96,8 +96,8 @@ def feasible_values(outcome: Outcome) -> Floats:
 
 def check_levels(alpha: Any, tolerance: Any) -> None:
     """Refuse a significance level or tolerance that makes no sense."""
-    if not (isinstance(alpha, numbers.Real) and 0 < float(alpha) <= 0.5):
-        raise InputError(f"the significance level must be above 0 and at most 0.5, not {alpha!r}")
+    if not (isinstance(alpha, numbers.Real) and 1e-12 <= float(alpha) <= 0.5):
+        raise InputError(f"the significance level must be from 1e-12 to 0.5, not {alpha!r}")
     if tolerance is not None and not (
         isinstance(tolerance, numbers.Real) and 0 < float(tolerance) < 1e290
     ):

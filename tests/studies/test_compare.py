@@ -294,6 +294,7 @@ def test_the_command_writes_its_report_and_redoes_only_what_was_edited(cli, tmp_
         ("--algo pso --runs 900000", "at most"),
         ("--algo pso --problem sphere:dim=5..2", "range of dim"),
         ("--algo pso --significance 5", "significance"),
+        ("--algo pso --significance 1e-320", "significance"),
         ("--algo pso --tolerance -1", "tolerance"),
         ("--algo pso --workers 0", "workers"),
         ("--algo exhaustive --baseline none --workers 1 --out here", "discrete space"),

@@ -192,6 +192,16 @@ def test_the_command_writes_a_configuration_that_optimize_accepts(cli, tmp_path)
     assert (tmp_path / "s/heatmap.png").stat().st_size > 0
 
 
+def test_every_count_may_be_written_with_an_exponent(cli, monkeypatch):
+    monkeypatch.setattr(sk.Sweep, "save", lambda *_: [])
+    counts = {"--settings": "4e0", "--runs": "2e0", "--confirm-runs": "1e1", "--budget": "2e1"}
+    command = ["sweep", "--algo", "swan", "--param", "nu", "--problem", "sphere", "--workers", 1]
+    outcome = cli(*command, "--json", *(f"{flag}={text}" for flag, text in counts.items()))
+    config = json.loads(outcome.out)["config"]
+    assert [config[key] for key in ("settings", "runs", "confirm_runs")] == [4, 2, 10]
+    assert config["budgets"] == [20]
+
+
 def test_phi_does_nothing_without_the_triad_on_the_papers_five_functions():
     options = {"problems": None, "budget": 120, "runs": 2, "params": {"mate_triad": False}}
     result = sweep({"phi": [0.1, 0.5]}, "swan", **options)
