@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import model_validator
 
 import swarmkit as sk
 from swarmkit_papr._schemes.batch import SymbolBatch
@@ -49,6 +50,16 @@ class PaprProblem(SymbolBatch):
             None, "Axis order of the grid file, such as symbol,antenna,subcarrier"
         )
         grid_order: str | None = sk.param(None, "Tone order of the grid file: centred or fft")
+        grid_columns: str | None = sk.param(
+            None, "Real columns of a grid in text: pairs, halves or single"
+        )
+
+        @model_validator(mode="after")
+        def _layout_needs_a_file(self) -> Self:
+            for key, value in self:
+                if key.startswith("grid_") and value is not None and self.grid is None:
+                    raise sk.InputError(f"{key} is given, but no grid file")
+            return self
 
     name = "papr"
     params: Params
@@ -120,9 +131,14 @@ class _SymbolFile:
             variable=params.grid_variable,
             axes=params.grid_axes,
             order=params.grid_order,
+            columns=params.grid_columns,
+            flag="--grid-",
             numerology=source.numerology if params.numerology else None,
         )
         symbols, antennas, subcarriers = self.grid.shape
+        for key, size in (("tx", antennas), ("subcarriers", subcarriers)):
+            if key in params.model_fields_set and (given := getattr(params, key)) != size:
+                raise sk.InputError(f"{key}={given}, but the grid has {size}")
         step = max(1, _VALUES_AT_ONCE // (antennas * subcarriers))
         pieces = (self.grid.read(start, start + step) for start in range(0, symbols, step))
         self._live = np.flatnonzero(np.concatenate([piece.any(axis=(1, 2)) for piece in pieces]))

@@ -15,7 +15,7 @@ from swarmkit_papr._signal.ofdm import as_grid
 from swarmkit_papr._signal.params import SignalParams
 from swarmkit_papr._signal.source import SymbolSource, symbol_rngs
 
-GRID_KEYS = ("grid", "grid_variable", "grid_axes", "grid_order")
+GRID_KEYS = ("grid", "grid_variable", "grid_axes", "grid_order", "grid_columns")
 
 _CHUNK_SIZES = (250, 50, 10, 2, 1)  # each divides round numbers of symbols
 _TONES_PER_CHUNK = 2**20
@@ -96,8 +96,8 @@ class Recorded(Supply):
         if isinstance(grid, str | os.PathLike):
             from swarmkit_papr._files import read_grid
 
-            layout = {key[5:]: settings.get(key) for key in GRID_KEYS[1:]}
-            file = read_grid(grid, numerology=preset, **layout)  # type: ignore[arg-type]
+            layout: dict[str, Any] = {key[5:]: settings.get(key) for key in GRID_KEYS[1:]}
+            file = read_grid(grid, numerology=preset, flag="--grid-", **layout)
             self._read, shape, self.note = file.read, file.shape, f"Grid {file.layout}"
         else:
             array, grid = as_grid(grid), "array"

@@ -14,11 +14,8 @@ from swarmkit_papr._cli.options import SCHEME_PANEL, SIGNAL_PANEL, flag
 
 _FLAGS = (
     *("scheme", "algo", "budget", "partitions", "phases", "shifts", "partition", "sequences"),
-    *("oversampling", "allow_repeats", "symbols", "grid", *options.SIGNAL_FLAGS),
-)
-_GRID_HELP = (
-    "Your own symbols, in place of simulated ones. -p grid_variable, grid_axes and grid_order"
-    " state the layout."
+    *("oversampling", "allow_repeats", "symbols", *options.SIGNAL_FLAGS),
+    *("grid", "grid_variable", "grid_axes", "grid_order", "grid_columns"),
 )
 _CURVE_HELP = (
     "A curve of its own, laid over the other options; may be repeated. Example: scheme=pts,"
@@ -28,6 +25,10 @@ _CURVE_HELP = (
 
 def _listed(name: str, meaning: str, panel: str = SCHEME_PANEL) -> Any:
     return flag(name, "LIST", meaning, panel)
+
+
+def _grid(name: str, metavar: str, meaning: str) -> Any:
+    return flag(name, metavar, meaning, "Your own symbols")
 
 
 def ccdf(
@@ -63,7 +64,20 @@ def ccdf(
     channel_variable: options.ChannelVariable = None,
     channel_axes: options.ChannelAxes = None,
     channel_order: options.ChannelOrder = None,
-    grid: Annotated[str | None, flag("--grid", "FILE", _GRID_HELP, SIGNAL_PANEL)] = None,
+    grid: Annotated[str | None, _grid("--grid", "FILE", "In place of simulated symbols.")] = None,
+    grid_variable: Annotated[
+        str | None, _grid("--grid-variable", "NAME", "The array to read from it.")
+    ] = None,
+    grid_axes: Annotated[
+        str | None, _grid("--grid-axes", "AXES", "Its axes in order, such as subcarrier,symbol.")
+    ] = None,
+    grid_order: Annotated[
+        str | None, _grid("--grid-order", "ORDER", "Its tone order: centred or fft.")
+    ] = None,
+    grid_columns: Annotated[
+        str | None,
+        _grid("--grid-columns", "KIND", "Real columns of text: pairs, halves or single."),
+    ] = None,
     problem_param: toolkit.ProblemParamsOption = None,
     algo_param: toolkit.AlgoParamsOption = None,
     allow_repeats: toolkit.AllowRepeatsOption = False,

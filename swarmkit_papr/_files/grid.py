@@ -66,6 +66,7 @@ def read_grid(
     numerology: Numerology | None = None,
     subcarriers: int | None = None,
     received: bool = False,
+    flag: str = "--",
 ) -> GridFile:
     """Open frequency-domain symbols in a .npy, .npz, .mat or text file.
 
@@ -85,16 +86,18 @@ def read_grid(
         The count that the caller expects. It only helps to tell the axes apart.
     received
         The symbols may be noisy, so the numerology's nulls need not be empty.
+    flag
+        How the command's options for this file begin, for messages.
     """
     path = Path(path)
-    request = Request(variable, axes, order, columns)
+    request = Request(variable, axes, order, columns, flag)
     expected: Collection[int] = () if subcarriers in (None, 1) else (subcarriers,)
     if numerology is not None:
         expected = (numerology.subcarriers, numerology.used.sum(), numerology.data.sum())
     with blaming(path):
         stored = read_stored(path, request)
         found = resolve_axes(stored, request, AXES, lambda: guess_axes(stored, request, expected))
-        _check_limits(found)
+        _check_limits(found, flag)
         peaks = _tone_peaks(stored, found)
         order, order_words = resolve_order(stored, request, peaks > NULL * peaks.max())
         width = len(peaks) if numerology is None else numerology.subcarriers
@@ -104,7 +107,7 @@ def read_grid(
         level = np.zeros(width)
         level[positions] = peaks / (peaks.max() or 1)
         if numerology is not None and not received:
-            _check_nulls(level, numerology)
+            _check_nulls(level, numerology, flag)
     words = [f"{path.name}{f', {stored.variable}' * bool(stored.variable)}: {found}", order_words]
     if numerology is not None and width > len(peaks):
         words.append(f"placed on the {width:,} tones of {numerology.name}")
@@ -123,11 +126,11 @@ def _symbols(stored: Stored, axes: Axes, which: slice) -> NDArray[np.complex128]
     return axes.to_complex(axes.view(stored.load(), AXES)[which])
 
 
-def _check_limits(axes: Axes) -> None:
+def _check_limits(axes: Axes, flag: str) -> None:
     for name, limit in zip(AXES, (MAX_SYMBOLS, MAX_ANTENNAS, MAX_SUBCARRIERS), strict=True):
         if axes.length(name) > limit:
             raise sk.InputError(
-                f"{axes} is past the limit of {limit:,} {name}s; check --axes "
+                f"{axes} is past the limit of {limit:,} {name}s; check {flag}axes "
                 "(symbol,subcarrier=64 cuts one long list into symbols)"
             )
 
@@ -160,10 +163,10 @@ def _positions(count: int, numerology: Numerology | None) -> NDArray[np.intp]:
     )
 
 
-def _check_nulls(level: NDArray[np.float64], numerology: Numerology) -> None:
+def _check_nulls(level: NDArray[np.float64], numerology: Numerology, flag: str) -> None:
     loud = tones(numerology.subcarriers)[(level > 0.1) & ~numerology.used]
     if loud.size:
         raise sk.InputError(
             f"tone {loud[0]} carries signal, but {numerology.name} leaves it null; "
-            "check --order and --numerology"
+            f"check {flag}order and --numerology"
         )

@@ -32,7 +32,13 @@ class Request:
     order: str | None = None
     columns: str | None = None
     flag: str = "--"
-    """How this file's options begin, for messages: ``--`` or ``--channel-``."""
+    """How this file's options begin, for messages: ``--``, ``--grid-`` or ``--channel-``."""
+
+    def columns_advice(self, choices: str) -> str:
+        """Say how to settle what a text file's columns hold. A channel has no option for it."""
+        if self.flag == "--channel-":
+            return "name its columns in a header: re, im, re, im, ..."
+        return f"state {self.flag}columns {choices}"
 
 
 @dataclass(frozen=True)

@@ -44,14 +44,14 @@ class _Roles:
 def read_text(path: Path, request: Request) -> Stored:
     """Read a table of numbers."""
     if request.columns not in (None, *COLUMNS):
-        raise sk.InputError.unknown("--columns value", request.columns, COLUMNS)
+        raise sk.InputError.unknown(f"{request.flag}columns value", request.columns, COLUMNS)
     if (size := path.stat().st_size) > MAX_TEXT_BYTES:
         raise sk.InputError(
             f"{size:,} bytes of text is past the limit of {MAX_TEXT_BYTES:,}; save it as .npy"
         )
-    rows = split_rows(path.read_bytes(), request.columns)
+    rows = split_rows(path.read_bytes(), request)
     roles = _roles(rows, request)
-    table = np.stack([_value(rows, *columns) for columns in roles.values], axis=1)
+    table = np.stack([_value(rows, request, *columns) for columns in roles.values], axis=1)
     index = [(axis, _parse(rows, at).real) for at, axis in roles.index.items()]
     across = axis_across([_words(rows.header[at]) for at, _ in roles.values] if rows.header else [])
     placed = arrange(index, table.shape, rows.lines, across)
@@ -114,7 +114,7 @@ def _roles(rows: Rows, request: Request) -> _Roles:
             counts = " and ".join(f"{len(found)} {part}" for part, found in parts.items())
             raise sk.InputError(
                 f"its header names {counts} columns that hold values; "
-                "if the values are real, state --columns single"
+                + request.columns_advice("single if the values are real")
             )
     if request.columns is None and any(words[at] & _POLAR for at in rest) and not rows.header_mark:
         raise sk.InputError("its header names magnitude or phase; give real and imaginary parts")
@@ -135,8 +135,8 @@ def _guess_columns(rows: Rows, rest: list[int], request: Request) -> str:
         return "single"
     if len(rest) == 3:
         raise sk.InputError(
-            "its 3 columns are ambiguous, as the first does not number subcarriers; name them in "
-            "a header (real, imag), or state --columns single for real values"
+            "its 3 columns are ambiguous, as the first does not number subcarriers; "
+            + request.columns_advice("single for real values, or name them in a header (re, im)")
         )
     if written_complex == [False, True] * (len(rest) // 2):  # "1 +2i", split at its space
         apart = not any(_parse(rows, at).real.any() for at in rest[1::2])
@@ -145,12 +145,11 @@ def _guess_columns(rows: Rows, rest: list[int], request: Request) -> str:
         return "single"
     if len(rest) == 2:
         return "pairs"
-    if request.flag != "--":
-        raise sk.InputError(f"name its {len(rest)} real columns in a header: re, im, re, im, ...")
-    raise sk.InputError(
-        f"its {len(rest)} columns of real numbers are ambiguous: state --columns pairs (re, im, "
-        "re, im, ...), halves (real parts, then imaginary parts) or single (real values)"
+    advice = request.columns_advice(
+        "pairs (re, im, re, im, ...), halves (real parts, then imaginary parts) or single (real "
+        "values)"
     )
+    raise sk.InputError(f"its {len(rest)} columns of real numbers are ambiguous: {advice}")
 
 
 def _is_complex(rows: Rows, at: int) -> bool:
@@ -176,14 +175,16 @@ def _parse(rows: Rows, at: int) -> NDArray[np.complex128]:
     return numbers
 
 
-def _value(rows: Rows, at: int, imaginary_at: int | None) -> NDArray[np.complex128]:
+def _value(
+    rows: Rows, request: Request, at: int, imaginary_at: int | None
+) -> NDArray[np.complex128]:
     values = _parse(rows, at)
     if imaginary_at is not None:
         second = _parse(rows, imaginary_at)
         if values.imag.any() or (second.real.any() and second.imag.any()):
             raise sk.InputError(
                 f"columns {at + 1} and {imaginary_at + 1} hold complex numbers, so they are not "
-                "a real and an imaginary part; state --columns single"
+                f"a real and an imaginary part; {request.columns_advice('single')}"
             )
         values.imag = second.real + second.imag
     return values

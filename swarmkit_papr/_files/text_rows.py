@@ -9,6 +9,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 import swarmkit as sk
+from swarmkit_papr._files.stored import Request
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -72,8 +73,8 @@ def parse_number(cell: str) -> complex:
     return complex(re.sub(r"\*?(i(?!n)|j)(?=\)?$)", "j", text))
 
 
-def split_rows(data: bytes, columns: str | None) -> Rows:
-    """Split a file into rows. `columns` settles whether a line ``0,5`` is one number or two."""
+def split_rows(data: bytes, request: Request) -> Rows:
+    """Split a file into rows. The request settles whether a line ``0,5`` is one number or two."""
     text, encoding = _decode(data)
     every_line = re.split(r"\r*\n|\r", text.translate(_TYPOGRAPHY))
     content: dict[int, str] = {}
@@ -86,7 +87,7 @@ def split_rows(data: bytes, columns: str | None) -> Rows:
             )
         if line.strip(",;|\t \"'[]") and not re.fullmatch(r'"?sep=.?"?', line):
             content[number] = _SPACED_SIGN.sub(r"\1", line.strip("[]"))
-    delimiter = _delimiter(list(content.values())[-_SAMPLE:], columns)
+    delimiter = _delimiter(list(content.values())[-_SAMPLE:], request)
     lines = list(content)
     rows = [_split(line, delimiter) for line in content.values()]
     first = _first_data_row(rows)
@@ -124,19 +125,20 @@ def _decode(data: bytes) -> tuple[str, str]:
     return text, encoding
 
 
-def _delimiter(lines: list[str], columns: str | None) -> str:
+def _delimiter(lines: list[str], request: Request) -> str:
     """The delimiter under which the lines hold most numbers, and fewest other things."""
     lines = [line for line in lines if re.search(r"\d", line)]
     numeric = [line.strip() for line in lines if _STARTS_AS_NUMBER.match(line.strip())]
     lone = all(re.fullmatch(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?", line) for line in numeric)
-    if lone and any(re.search(r",0*[1-9]", line) for line in numeric) and columns != "pairs":
-        if columns == "single":
+    lone = lone and any(re.search(r",0*[1-9]", line) for line in numeric)
+    if lone and request.columns != "pairs":
+        if request.columns == "single":
             return ";"
         if not any("," in line and line.strip() not in numeric for line in lines):
-            raise sk.InputError(
-                f"{max(numeric, key=len)!r} is ambiguous: state --columns pairs for a real and "
-                "an imaginary part, or --columns single for a decimal comma"
+            advice = request.columns_advice(
+                "pairs for a real and an imaginary part, or single for a decimal comma"
             )
+            raise sk.InputError(f"{max(numeric, key=len)!r} is ambiguous: {advice}")
     if numeric and all(";" in line.rstrip(";") for line in numeric):
         return ";"
     present = [d for d in ";\t|," if any(d in line.strip().rstrip(";") for line in lines)]

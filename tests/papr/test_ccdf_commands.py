@@ -169,3 +169,19 @@ def test_wrong_input_gets_one_line(cli, command, cause):
     assert (shown.code, shown.out, shown.err.count("\n")) == (2, "", 1)
     assert cause in shown.err
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("command", [CCDF, ("optimize", "--problem", "papr", "--algo", "exact")])
+def test_a_grids_refusals_name_options_that_the_command_has(cli, command, no_plots):
+    symbols = np.random.default_rng(0).normal(size=(64, 6))
+    np.savetxt("x.txt", symbols)
+    job = (*command, "--grid", "x.txt", "--scheme", "none", "--json")
+    assert "--grid-columns pairs" in cli(*job).err
+    job += ("--grid-columns", "pairs")
+    assert "--grid-axes subcarrier,symbol" in cli(*job).err
+    found = json.loads(cli(*job, "--grid-axes", "subcarrier,symbol").out)
+    expected = sp.papr_db(symbols.view(complex).T)
+    if "fun" in found:
+        assert found["fun"] == pytest.approx(expected[0], abs=1e-4)
+    else:
+        assert found["curves"][0]["mean_db"] == pytest.approx(expected.mean(), abs=1e-4)

@@ -116,3 +116,13 @@ def test_making_the_problem_loads_nothing_heavy():
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "swarmkit_papr._reduce" in loaded
     assert not {"numba", "scipy", "matplotlib"} & set(loaded)
+
+
+def test_settings_that_a_grid_file_would_override_are_refused(tmp_path):
+    np.save(path := tmp_path / "x.npy", np.ones((3, 2, 32)))
+    stored = sp.PaprProblem(grid=path).params.model_dump()
+    assert sp.PaprProblem(**stored).params.model_dump() == stored
+    with pytest.raises(sk.InputError, match="subcarriers=64, but the grid has 32"):
+        sp.PaprProblem(grid=path, subcarriers=64)
+    with pytest.raises(sk.InputError, match="grid_axes is given, but no grid file"):
+        sp.PaprProblem(grid_axes="subcarrier,symbol")
