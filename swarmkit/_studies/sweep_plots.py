@@ -10,6 +10,7 @@ from matplotlib.axis import Axis as PlotAxis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from swarmkit import toolkit as tk
 from swarmkit._core.variables import Categorical
@@ -21,6 +22,7 @@ from swarmkit._studies.sweep_text import SCORES, shown
 
 _MOST_MAPPED = 4  # parameters, which make six panels
 _MOST_TICKS = 12
+_PLAIN_TICKS = 100  # the widest ratio on a logarithmic axis that has ticks at 1, 2 and 5
 _LEAST_SPAN = 6  # of a score's margins, so that noise is not stretched over the whole scale
 _MARKS: dict[str, dict[str, Any]] = {
     "unclear": {"marker": "o", "s": 16, "label": "cannot be told from the best"},
@@ -54,6 +56,13 @@ class _Scale:
             axis.set_ticks(ticks, labels, rotation=45 * slanted, fontsize=9)
         elif self.log:
             axes.set(**{f"{which}scale": "log"})
+            low, high = axis.get_view_interval()
+            if high < _PLAIN_TICKS * low:  # the default labels, such as 2 x 10¹, would overlap
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                axis.set_major_formatter("{x:g}")
+            if len([tick for tick in axis.get_majorticklocs() if low <= tick <= high]) < 2:
+                axis.set_major_locator(MaxNLocator(4))
+            axis.set_minor_formatter(NullFormatter())
 
 
 def heat_map(result: Sweep) -> Figure:
@@ -116,8 +125,8 @@ def _title(result: Sweep) -> str:
 
 def _span(result: Sweep, scores: Sequence[float]) -> tuple[float, float]:
     margin = float(np.median([row["margin"] for row in result.settings]))
-    half = max(max(scores) - min(scores), _LEAST_SPAN * margin, 0.01) / 2
-    middle = (max(scores) + min(scores)) / 2
+    half = min(max(max(scores) - min(scores), _LEAST_SPAN * margin, 0.01), 1) / 2
+    middle = min(max((max(scores) + min(scores)) / 2, half), 1 - half)  # a score is a share
     return middle - half, middle + half
 
 

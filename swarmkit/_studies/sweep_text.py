@@ -17,6 +17,17 @@ _VERDICTS = {
     "same": "The best setting is the defaults, so there is nothing to confirm.",
     "failed": "Not confirmed: a cell of the confirmation failed.",
 }
+_NO_BEST_VALUE = {
+    "no effect": "any",
+    "unclear": "none stands out",
+    "interacts": "depend on the others",
+    "not tested": "-",
+}
+_UNTESTED = {
+    "grid": "Too many cells failed.",
+    "sobol": "That takes more settings, at least 4 and 3 more for each parameter.",
+    "tuner": "That takes more settings, at least 12 and 9 more for each parameter.",
+}
 SCORES = {"rank": "share of the other settings beaten", "targets": "share of targets reached"}
 
 
@@ -103,8 +114,10 @@ def _parameters_table(result: Sweep) -> tk.Table:
 def _best_values(parameter: Row, values: Sequence[Row]) -> str:
     """The values that cannot be told from the best one, with stretches written as ranges."""
     own = [row for row in values if row["parameter"] == parameter["parameter"]]
-    if parameter["verdict"] != "matters" or all(row["vs_best"] != "worse" for row in own):
-        return "any" if own else "-"
+    if parameter["verdict"] in _NO_BEST_VALUE:
+        return _NO_BEST_VALUE[parameter["verdict"]]
+    if all(row["vs_best"] != "worse" for row in own):
+        return _NO_BEST_VALUE["unclear"]
     parts = []
     for worse, group in itertools.groupby(own, key=lambda row: row["vs_best"] == "worse"):
         stretch = [] if worse else [row["value"] for row in group]
@@ -130,8 +143,9 @@ def _findings(result: Sweep) -> Iterator[str]:
             yield f"{name} had no effect: changing it{where} left every result identical."
         elif row["verdict"] == "interacts":
             yield f"{name} matters at some values of the others, but shows no effect on average."
-        elif row["verdict"] == "not tested":
-            yield f"{name} was not tested: there are too few settings for so many parameters."
+    if untested := [r["parameter"] for r in result.parameters if r["verdict"] == "not tested"]:
+        reason = _UNTESTED[result.config["design"]]
+        yield f"Not tested: {', '.join(untested)}. {reason}"
     if result.events:
         counts = ", ".join(f"{event} {times:.3g}" for event, times in result.events.items())
         yield f"Events in an average run: {counts}."

@@ -8,6 +8,7 @@ from scipy import stats
 
 import swarmkit as sk
 from swarmkit._studies import statistics
+from swarmkit._studies.sweep_plots import heat_map
 from tests.studies.rigs import QUIET, Counted, Guess, KillsOneWorker, Line
 
 
@@ -35,7 +36,7 @@ def test_a_grid_finds_what_was_planted_and_says_what_did_nothing(score, capsys):
     assert "idle had no effect" in report and "guesses 1" in report
 
 
-def test_a_parameter_whose_effect_cancels_on_average_interacts():
+def test_a_parameter_whose_effect_cancels_on_average_interacts(capsys):
     class Crossed(Guess):
         def search(self, task):
             good = self.params.gain == self.params.idle
@@ -43,6 +44,20 @@ def test_a_parameter_whose_effect_cancels_on_average_interacts():
 
     result = sweep({"gain": [0, 1], "idle": [0, 1]}, Crossed)
     assert verdicts(result) == {"gain": "interacts", "idle": "interacts"}
+    result.show()
+    assert capsys.readouterr().out.count("depend on the others") == 2
+
+
+@pytest.mark.parametrize(
+    ("design", "enough"), [({"design": "sobol"}, 4 + 3 * 2), ({"tuner": "random"}, 12 + 9 * 2)]
+)
+def test_the_report_says_how_many_settings_a_test_of_parameters_takes(design, enough, capsys):
+    few, many = (
+        sweep(["gain", "idle"], settings=n, runs=8, **design) for n in (enough - 1, enough)
+    )
+    few.show()
+    assert "Not tested: gain. That takes more settings" in capsys.readouterr().out
+    assert verdicts(many)["gain"] != "not tested"
 
 
 def test_noise_becomes_a_finding_no_more_often_than_the_level_allows(monkeypatch):
@@ -200,6 +215,19 @@ def test_every_count_may_be_written_with_an_exponent(cli, monkeypatch):
     config = json.loads(outcome.out)["config"]
     assert [config[key] for key in ("settings", "runs", "confirm_runs")] == [4, 2, 10]
     assert config["budgets"] == [20]
+
+
+@pytest.mark.parametrize("gains", ["0.1:1:log", "0.6:0.9:log", "1e-5:1:log"])
+def test_a_heat_map_has_readable_ticks_and_colours_for_shares_only(gains):
+    figure = heat_map(sweep({"gain": gains, "stream": None}, design="sobol", settings=8, runs=2))
+    figure.set_figwidth(4.2)
+    figure.draw_without_rendering()
+    axes, colours = figure.axes
+    low, high = axes.get_xlim()
+    labels = [t for t in axes.get_xticklabels(which="both") if low <= t.get_position()[0] <= high]
+    boxes = [label.get_window_extent() for label in labels if label.get_text()]
+    assert len(boxes) >= 2 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert 0 <= colours.get_ylim()[0] < colours.get_ylim()[1] <= 1
 
 
 def test_phi_does_nothing_without_the_triad_on_the_papers_five_functions():
