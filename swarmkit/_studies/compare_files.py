@@ -44,12 +44,14 @@ def save_comparison(result: Comparison, folder: StrPath) -> list[str]:
 
 
 def write_rows(folder: StrPath, name: str, rows: Iterable[Row]) -> bool:
-    """Write rows that have the same keys as a CSV file, unless there are none."""
+    """Write rows that have the same keys as a CSV file, or with none, remove an earlier one."""
     rest = iter(rows)
     first = next(rest, None)
     if first is not None:
         values = (list(row.values()) for row in itertools.chain([first], rest))
         tk.write_csv(Path(folder, name), list(first), values)
+    else:
+        Path(folder, name).unlink(missing_ok=True)
     return first is not None
 
 

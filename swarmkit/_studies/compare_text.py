@@ -8,6 +8,7 @@ from swarmkit._studies.cells import Row
 from swarmkit._studies.comparison import Comparison
 from swarmkit._studies.contest import Contest
 from swarmkit._studies.printing import print_failures, print_paragraphs, print_wide_table
+from swarmkit._studies.statistics import RESAMPLES
 
 _Key = tuple[int | None, str | None, str, str]
 
@@ -113,7 +114,12 @@ def _verdicts(
 
 def _friedman(row: Row) -> str:
     at = f" at {row['budget']:,} evaluations" if row["budget"] else ""
-    text = f"Friedman's test{at}: p = {row['friedman_p']:.2g} with runs as blocks"
+    text = f"Friedman's test{at}: {_p(row['friedman_p'])} with runs as blocks"
     if row["friedman_p_problems"] is None:
         return f"{text}."
-    return f"{text}, {row['friedman_p_problems']:.2g} with problems as blocks."
+    return f"{text}, {_p(row['friedman_p_problems'])} with problems as blocks."
+
+
+def _p(value: float) -> str:
+    """A permutation test cannot go below one in its number of permutations."""
+    return f"p {'≤' if value == 1 / (RESAMPLES + 1) else '='} {value:.2g}"

@@ -87,8 +87,10 @@ def analyse(
         ranks += _ranking(budget, algos, complete, statistics.ranks(losses), rng)
         if len(complete) > 1:
             tests += _pooled_tests(budget, algos, losses.reshape(len(algos), -1))
-        failed = {row["algo"]: None for row in failures if row["algo"] not in algos}
-        if left_out := [*(c.problem for c in group if c not in complete), *failed]:
+        entered = [algo for contest in group for algo in contest.rivals]
+        entered += [row["algo"] for row in failures if budget in (None, row["budget"])]
+        unranked = dict.fromkeys(algo for algo in entered if algo not in algos)
+        if left_out := [*(c.problem for c in group if c not in complete), *unranked]:
             notes.append(
                 f"The overall ranks leave out {', '.join(left_out)}, where cells are missing."
             )

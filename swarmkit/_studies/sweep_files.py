@@ -61,6 +61,7 @@ def _configuration(result: Sweep) -> str:
     if len(set(result._budgets)) == 1:
         options["budget"] = result._budgets[0]
     options["allow_repeats"] = result.config["allow_repeats"] or None
+    options["on_error"] = "skip" if result.config["on_error"] == "skip" else None
     params = algo.made.params
     fixed = {
         k: getattr(params, k) for k in type(params).model_fields if k in params.model_fields_set

@@ -184,6 +184,25 @@ def test_exact_is_a_reference_on_papr_and_not_a_rival():
     assert any("more than the budget" in note for note in result.notes)
 
 
+def test_a_solver_of_one_problem_is_said_to_be_missing_from_the_overall_ranks():
+    class Owner(Line):
+        optimizers = {"own": Guess}  # noqa: RUF012
+
+    result = compare([Owner(), Line()], "own,pso,de", runs=12)
+    assert result.notes == ["The overall ranks leave out own, where cells are missing."]
+
+
+def test_a_permutation_p_value_at_its_floor_is_shown_as_a_bound(capsys):
+    compare(Line(), [Guess(gain=0.7), Guess()]).show()
+    assert "p ≤ 0.0001" in capsys.readouterr().out
+
+
+def test_a_report_leaves_no_table_of_an_earlier_one(tmp_path):
+    (tmp_path / "tests.csv").write_text("first,second\n")
+    assert "tests.csv" not in compare(Line(), Guess, runs=2).save(tmp_path)
+    assert not (tmp_path / "tests.csv").exists()
+
+
 def test_an_interrupted_comparison_continues_from_its_finished_cells(tmp_path):
     algos = [Guess(stream=stream) for stream in range(4)]
     with pytest.raises(KeyboardInterrupt):

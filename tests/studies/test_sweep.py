@@ -191,7 +191,7 @@ def test_the_command_writes_a_configuration_that_optimize_accepts(cli, tmp_path)
         'algo = "swan"\nproblem = ["ackley"]\nbudget = 150\nruns = 3\n'
         '[param]\nphi = "0.1:0.5:2"\nmate_triad = [true, false]\n[problem_params]\ndim = 3\n'
     )
-    options = ["-a", "population=9", "--workers", 1, "--out", "s", "--json"]
+    options = ["-a", "population=9", "--workers", 1, "--out", "s", "--json", "--on-error", "skip"]
     outcome = cli("sweep", "--config", "study.toml", *options)
     assert outcome.code == 0
     document = json.loads(outcome.out)
@@ -201,6 +201,7 @@ def test_the_command_writes_a_configuration_that_optimize_accepts(cli, tmp_path)
     used = json.loads(cli("optimize", "--config", "s/best.toml", "--json").out)["config"]
     assert used["algo_params"].items() >= (document["best"] | {"population": 9}).items()
     assert (used["problem"], used["problem_params"]["dim"]) == ("ackley", 3)
+    assert used["on_error"] == "skip"
     rows = list(csv.DictReader((tmp_path / "s/runs.csv").read_text().splitlines()))
     assert sum(row["stage"] == "sweep" for row in rows) == 3 * len(document["settings"])
     assert {"phi", "mate_triad", "problem", "run", "fun"} <= rows[0].keys()
