@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import itertools
 import math
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,6 +14,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import typer
 from pydantic import field_validator
 
 import swarmkit as sk
@@ -26,7 +28,7 @@ from swarmkit_papr._signal.params import SignalParams
 MAX_SYMBOLS = 10**9
 MAX_CURVES = 200
 
-_TEXT = ("keep", "label", "channel", "channel_axes", "channel_variable", *GRID_KEYS)
+_TEXT = ("keep", "label", "symbols", "channel", "channel_axes", "channel_variable", *GRID_KEYS)
 """Settings in which a comma does not part alternatives."""
 _SEARCH = ("algo", "budget", "allow_repeats", "params", "label", "symbols")
 _USED_BY = {
@@ -44,11 +46,11 @@ class _Effort(sk.Params):
 
     @field_validator("symbols", "budget", mode="before")
     @classmethod
-    def _read_powers_of_ten(cls, count: Any) -> Any:
+    def _read_text(cls, count: Any) -> Any:
         try:
-            return float(count) if isinstance(count, str) and "e" in count.lower() else count
-        except ValueError:
-            return count
+            return toolkit.parse_count(count) if isinstance(count, str) else count
+        except typer.BadParameter:
+            raise ValueError("not a whole number of 1 or more") from None
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ class Curve:
     """A signal, a scheme and a search, to be run on the first ``symbols`` symbols.
 
     ``algo`` is None without reduction, and ``optimizer`` also for ``exact`` and ``auto``.
+    ``limits`` are the parameters of ``exact``, on which no result depends.
     """
 
     supply: Supply
@@ -66,6 +69,7 @@ class Curve:
     budget: int | None = None
     allow_repeats: bool = False
     label: str = field(default="", compare=False)
+    limits: Mapping[str, Any] | None = field(default=None, compare=False)
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -150,7 +154,8 @@ class CurveMaker:
         name = (optimizer.name or type(optimizer).__name__) if optimizer else algo
         complete = name in ("exact", "exhaustive")
         budget = None if complete else effort.budget
-        job = check_job(scheme, shape, algo=optimizer or algo, budget=budget)
+        limits = dict(self._optimizer(algo, params).params) if algo == "exact" else None
+        job = check_job(scheme, shape, algo=optimizer or algo, budget=budget, params=limits)
         if name == "auto" and scheme.candidates <= (job.budget.evaluations or 0):
             name, budget = "exact", None  # say what runs
         searches = not (complete or pruned)
@@ -158,6 +163,7 @@ class CurveMaker:
             curve,
             algo=name,
             optimizer=optimizer,
+            limits=limits,
             budget=job.budget.evaluations if searches else budget,
             allow_repeats=effort.allow_repeats and searches,
         )
@@ -194,9 +200,9 @@ def _combinations(settings: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
 
 
 def _alternatives(key: str, value: Any) -> Sequence[Any]:
-    if key == "symbols" and isinstance(value, str):
-        return [value.replace(",", "")]
     if isinstance(value, str) and key not in _TEXT:
+        if re.search(r"\d,0\d\d", value):
+            raise sk.InputError(f"{key}={value}: commas part a list, so leave them out of a number")
         value = [word.strip() for word in value.split(",") if word.strip()]
     if key in ("keep", "grid") or not isinstance(value, list | tuple | range | np.ndarray):
         return [value]

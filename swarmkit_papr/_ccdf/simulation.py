@@ -48,7 +48,11 @@ class _Task(NamedTuple):
         stream = np.random.SeedSequence(seed, spawn_key=(2, self.symbols.start))
         searches = [
             dict(curve.scheme)
-            | {"algo": curve.optimizer or curve.algo, "budget": curve.budget}
+            | {
+                "algo": curve.optimizer or curve.algo,
+                "budget": curve.budget,
+                "params": curve.limits,
+            }
             | {"allow_repeats": curve.allow_repeats, "seed": stream.generate_state(1, "u8").item()}
             for curve in self.curves
         ]

@@ -34,7 +34,8 @@ def _grid(name: str, metavar: str, meaning: str) -> Any:
 def ccdf(
     ctx: typer.Context,
     symbols: Annotated[
-        str | None, flag("--symbols", "N", "Symbols per curve, such as 1e6. Default 10000.")
+        int | None,
+        options.count_flag("--symbols", "Symbols per curve, such as 1e6. Default 10000."),
     ] = None,
     scheme: Annotated[str | None, _listed("--scheme", "slm, pts, cs-pts (default), none.")] = None,
     algo: Annotated[str | None, _listed("--algo", "auto (default), exact, optimisers.")] = None,

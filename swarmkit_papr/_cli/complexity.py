@@ -9,6 +9,7 @@ from swarmkit import toolkit
 from swarmkit_papr._cli import options
 
 _FLAGS = "subcarriers", "tx", "oversampling", "partitions", "phases", "shifts", "sequences"
+_OUTPUTS = "complexity.json", "complexity.csv"
 
 
 def complexity(
@@ -20,7 +21,7 @@ def complexity(
     phases: options.Phases = None,
     shifts: options.Shifts = None,
     sequences: options.Sequences = None,
-    budget: Annotated[int, typer.Option(min=1, metavar="N", help="Evaluations, ρ.")] = 4320,
+    budget: Annotated[int, options.count_flag("--budget", "Evaluations, ρ. Default 4320.")] = 4320,
     rho2: Annotated[
         int, typer.Option(min=1, metavar="N", help="Shift vectors for each phase vector, ρ2.")
     ] = 8,
@@ -37,11 +38,16 @@ def complexity(
     """Evaluate the paper's Tables I-III, beside the operations counted in runs of SWAN."""
     from swarmkit_papr import _complexity_report as report
     from swarmkit_papr._complexity import count_swan, paper_tables
+    from swarmkit_papr._files.outputs import check_outputs
     from swarmkit_papr._problem import PaprProblem
 
-    problem = PaprProblem(**options.gather(ctx, *_FLAGS))
+    check_outputs([out / name for name in _OUTPUTS] if out else [], [config])
+    given = options.gather(ctx, *_FLAGS)
+    # The tables alone need no memory for a symbol, so no limit on it applies.
+    problem = PaprProblem(**given) if runs or "grid" in given else None
+    scheme = problem.params if problem else PaprProblem.Params(**given)
+    scheme.check_fits(width := scheme.subcarriers)
     params = toolkit.parse_pairs(algo_param, ctx, "algo_param")
-    scheme, width = problem.scheme, problem.params.subcarriers
     if scheme.scheme != "cs-pts":
         raise sk.InputError("the tables cover every scheme and the runs CS-PTS; give no scheme")
     if "rho2" in params:
@@ -50,13 +56,19 @@ def complexity(
     methods = paper_tables(scheme, width, budget, rho2)
     with toolkit.progress_bar("Counting") as progress:
         counted = []
-        for run in count_swan(problem, budget, rho2, runs, seed, params) if runs else ():
+        for run in (
+            count_swan(problem, budget, rho2, runs, seed, params) if problem and runs else ()
+        ):
             counted.append(run)
             progress(len(counted), 4)
 
     effort = {"budget": budget, "rho2": rho2, "runs": runs}
-    settings = {"problem_params": problem.params, "algo_params": params, **effort}
+    settings = {"problem_params": scheme, "algo_params": params, **effort}
     document = toolkit.header("papr-complexity", settings, seed) | report.document(methods, counted)
+    if out is not None:
+        summary, table = (out / name for name in _OUTPUTS)
+        toolkit.write_json(summary, document)
+        toolkit.write_csv(table, report.CSV_COLUMNS, report.csv_rows(methods, counted))
     if as_json:
         toolkit.print_json(document)
     else:
@@ -66,8 +78,5 @@ def complexity(
         for table in report.tables(methods, counted, budget, rho2):
             toolkit.print_table(table)
         toolkit.print_line(report.NOTE)
-    if out is not None:
-        toolkit.write_json(out / "complexity.json", document)
-        toolkit.write_csv(
-            out / "complexity.csv", report.CSV_COLUMNS, report.csv_rows(methods, counted)
-        )
+        if out is not None:
+            toolkit.print_line(f"Saved in {out}: {', '.join(_OUTPUTS)}")

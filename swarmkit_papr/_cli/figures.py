@@ -22,7 +22,7 @@ def figures(
         flag("--preset", "NAME", "quick (default; minutes) or full (down to 1e-4; hours)."),
     ] = "quick",
     symbols: Annotated[
-        str | None, flag("--symbols", "N", "Symbols per curve, in place of the preset's.")
+        int | None, options.count_flag("--symbols", "Symbols per curve, in place of the preset's.")
     ] = None,
     subcarriers: options.Subcarriers = None,
     modulation: options.Modulation = None,

@@ -27,8 +27,9 @@ def link(
     file: Annotated[
         Path | None, typer.Argument(help="Your own symbols, before precoding. Default: random.")
     ] = None,
-    count: Annotated[
-        float | None, _link("--symbols", "N", "Default 200, or all of FILE; more repeats it.")
+    symbols: Annotated[
+        int | None,
+        options.count_flag("--symbols", "Default 200, or all of FILE; more repeats it.", _PANEL),
     ] = None,
     backoff_db: Annotated[
         float | None,
@@ -86,9 +87,6 @@ def link(
     from swarmkit_papr._files.outputs import check_outputs, staged
     from swarmkit_papr._link import report, simulate
 
-    if count is not None and not count.is_integer():  # read as a float, so that 1e4 is accepted
-        raise sk.InputError(f"--symbols must be a whole number, not {count}")
-    symbols = None if count is None else int(count)
     settings = file_options.file_settings(ctx, *_FLAGS)
     layout = {name: settings.pop(name, None) for name in file_options.LAYOUT_FLAGS}
     if file is None and any(layout.values()):
@@ -145,7 +143,7 @@ def _own_symbols(
     numerology = Numerology.named(name) if name else None
     grid = read_grid(file, **layout, numerology=numerology, subcarriers=measured)
     total, antennas, subcarriers = grid.shape
-    count, most = min(total, max(symbols or total, 1)), MAX_VALUES // (antennas * subcarriers)
+    count, most = min(total, symbols or total), MAX_VALUES // (antennas * subcarriers)
     if count > most:
         raise sk.InputError(f"a link takes at most {most:,} symbols of {file}; give --symbols")
     return grid.read(0, count), (grid.layout,)

@@ -24,6 +24,11 @@ def flag(name: str, metavar: str, meaning: str, panel: str | None = None, **more
     )
 
 
+def count_flag(name: str, meaning: str, panel: str | None = None) -> Any:
+    """Declare an option that takes a count, written as 10000 or 1e4."""
+    return flag(name, "N", meaning, panel, parser=toolkit.parse_count)
+
+
 def _signal(name: str, metavar: str, meaning: str) -> Any:
     return flag(name, metavar, meaning, SIGNAL_PANEL)
 
@@ -78,12 +83,8 @@ Algo = Annotated[
 ]
 Budget = Annotated[
     int | None,
-    flag(
-        "--budget",
-        "N",
-        "Evaluations for each symbol. Optimisers default to 4320.",
-        SCHEME_PANEL,
-        parser=toolkit.parse_count,
+    count_flag(
+        "--budget", "Evaluations for each symbol. Optimisers default to 4320.", SCHEME_PANEL
     ),
 ]
 

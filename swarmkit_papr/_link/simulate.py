@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable, Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -153,13 +153,12 @@ def _settle(
 
 
 def _symbol_count(symbols: int | None, default: int) -> int:
-    try:
-        count = default if symbols is None else operator.index(symbols)
-    except TypeError:
-        raise sk.InputError(f"symbols must be a whole number, not {symbols!r}") from None
+    count = default if symbols is None else symbols
+    if not isinstance(count, Real) or count % 1 != 0:
+        raise sk.InputError(f"symbols must be a whole number, not {symbols!r}")
     if not 1 <= count <= MAX_SYMBOLS:
         raise sk.InputError(f"a link sends 1 to {MAX_SYMBOLS:,} symbols, not {count:,}")
-    return count
+    return int(count)
 
 
 def _echo(params: LinkParams, source: SymbolSource) -> int:

@@ -151,7 +151,10 @@ def test_the_plot_shows_each_curve_its_band_and_the_reference():
     ("command", "cause"),
     [
         ((*CCDF, "--symbols", "many"), "symbols"),
+        ((*CCDF, "--symbols", "100,200"), "'100,200' is not a whole number"),
         ((*CCDF, "--budget", "270,x"), "budget"),
+        ((*CCDF, "--budget", "1,080"), "commas part a list"),
+        ((*CCDF, "--algo", "exact", "-a", "max_hours=1e-9"), "max_hours, is 1e-09"),
         ((*CCDF, "-p", "partitons=4"), "did you mean 'partitions'"),
         ((*CCDF, "--curve", "pts"), "KEY=VALUE"),
         ((*CCDF, "--channel", "absent.npy"), "absent.npy"),
@@ -185,3 +188,22 @@ def test_a_grids_refusals_name_options_that_the_command_has(cli, command, no_plo
         assert found["fun"] == pytest.approx(expected[0], abs=1e-4)
     else:
         assert found["curves"][0]["mean_db"] == pytest.approx(expected.mean(), abs=1e-4)
+
+
+def test_the_limits_of_exact_can_be_changed_without_making_another_curve():
+    job = {"algo": "exact", "subcarriers": 16, "symbols": 2, "seed": 1, "workers": 1}
+    raised = sp.ccdf(**job, params={"max_hours": 100, "exact.max_candidates": 2**40})
+    assert raised[1].settings == sp.ccdf(**job)[1].settings
+
+
+def test_every_command_reads_counts_alike(cli, no_plots):
+    def document(*command):
+        return json.loads(cli(*command, "--json").out)
+
+    curve = document(*SMALL, "--symbols", "1e1", "--algo", "ga", "--budget", "2e1")["curves"][1]
+    assert (curve["symbols"], curve["budget"]) == (10, 20)
+    assert (
+        document("papr", "complexity", "--runs", 0, "--budget", "1e3")["config"]["budget"] == 1000
+    )
+    assert document("papr", "link", "--symbols", "1e1", "--tx", 1)["config"]["symbols"] == 10
+    assert sp.link(symbols=1e1, tx=1, subcarriers=16).config["symbols"] == 10

@@ -49,3 +49,14 @@ def test_any_configuration(cli, options, runs):
     job = "papr", "complexity", "--subcarriers", 31, "--budget", 30, "--runs", 1, *options
     assert cli(*job).code == 0
     assert len(json.loads(cli(*job, "--json").out)["runs"]) == runs
+
+
+def test_the_tables_alone_have_no_limit_on_memory(cli):
+    job = "papr", "complexity", "--subcarriers", 65536, "--partitions", 64
+    assert "MiB per symbol" in cli(*job).err
+    assert "Table III" in cli(*job, "--runs", 0).out
+
+
+def test_an_unusable_folder_is_refused_before_the_work(cli, tmp_path):
+    (tmp_path / "file").touch()
+    assert cli("papr", "complexity", "--runs", 0, "--out", "file")[:2] == (2, "")
