@@ -198,7 +198,12 @@ def _share_out(
     ):
         raise InputError(f"the {kind} parameters must be a dict by name, not {params!r}")
     shares: list[dict[str, Any]] = [{} for _ in requests]
-    for key, value in sorted((params or {}).items(), key=lambda pair: "." in pair[0]):
+    fields = {field for request in requests for field in request.fields}
+    flat: dict[str, Any] = {}
+    for key, value in (params or {}).items():
+        nested = isinstance(value, Mapping) and key not in fields  # how TOML reads NAME.KEY
+        flat |= {f"{key}.{k}": v for k, v in value.items()} if nested else {key: value}
+    for key, value in sorted(flat.items(), key=lambda pair: "." in pair[0]):
         owner, _, field = key.rpartition(".")
         takers = [
             share

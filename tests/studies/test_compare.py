@@ -265,6 +265,16 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result(dask_cluster, tmp
     assert (there.runs, there.tests, there.failures) == (here.runs, here.tests, [])
 
 
+def test_a_configuration_gives_one_optimiser_a_parameter_by_a_dotted_key(cli, tmp_path):
+    (tmp_path / "study.toml").write_text(
+        'algo = ["de", "pso"]\nproblem = "sphere"\nbudget = 5\nruns = 2\n'
+        "[algo_params]\npso.population = 9\npopulation = 7\n"
+    )
+    outcome = cli("compare", "--config", "study.toml", "--workers", 1, "--json")
+    algos = json.loads(outcome.out)["config"]["algos"]
+    assert [algo["params"]["population"] for algo in algos[:2]] == [7, 9]
+
+
 PLUG_IN = """
 import swarmkit as sk
 def bowl(x):
