@@ -14,7 +14,7 @@ from swarmkit._studies import statistics
 from swarmkit._studies.axes import Axis, Setting, space_of
 from swarmkit.toolkit import json_text
 
-_DEGREE = 3  # of the curve that stands for a parameter's effect in a scattered design
+_LEAST_FREEDOM = 3  # settings to spare, from which to judge what a model leaves unexplained
 
 
 @dataclass(frozen=True)
@@ -83,16 +83,19 @@ def scattered_effects(
 
     space, means = space_of(axes), scores.mean(axis=1)
     unit = space.encode(np.array([space.row(setting) for setting in settings]))
-    terms = [_term(axis, column) for axis, column in zip(axes, unit.T, strict=True)]
     constant = np.ones((len(settings), 1))
-    whole = orth(np.hstack([constant, *terms]))
-    freedom = len(settings) - whole.shape[1]
+    for degree in (3, 2):  # of the curve that stands for a parameter's effect
+        terms = [_term(axis, column, degree) for axis, column in zip(axes, unit.T, strict=True)]
+        whole = orth(np.hstack([constant, *terms]))
+        freedom = len(settings) - whole.shape[1]
+        if enough := freedom >= _LEAST_FREEDOM or len(axes) == 1:
+            break
     unexplained = float(((means - whole @ (whole.T @ means)) ** 2).sum())
     effects: list[Effect | None] = []
     for number, term in enumerate(terms):
         rest = orth(np.hstack([constant, *terms[:number], *terms[number + 1 :]]))
         width = whole.shape[1] - rest.shape[1]
-        if not width or (freedom < 3 and len(axes) > 1):
+        if not (width and enough):
             effects.append(None)
             continue
         apart = term - rest @ (rest.T @ term)
@@ -106,8 +109,8 @@ def scattered_effects(
     return effects
 
 
-def _term(axis: Axis, unit: Floats) -> Floats:
+def _term(axis: Axis, unit: Floats, degree: int) -> Floats:
     if isinstance(axis.variable, Categorical):
         indicators: Floats = (unit[:, None] == np.unique(unit)).astype(np.float64)
         return indicators
-    return np.polynomial.legendre.legvander(2 * unit - 1, _DEGREE)[:, 1:].astype(np.float64)
+    return np.polynomial.legendre.legvander(2 * unit - 1, degree)[:, 1:].astype(np.float64)

@@ -25,8 +25,8 @@ _NO_BEST_VALUE = {
 }
 _UNTESTED = {
     "grid": "Too many cells failed.",
-    "sobol": "That takes more settings, at least 4 and 3 more for each parameter.",
-    "tuner": "That takes more settings, at least 12 and 9 more for each parameter.",
+    "sobol": "That takes more settings, at least 4 and 2 more for each parameter.",
+    "tuner": "That takes more settings, at least 12 and 6 more for each parameter.",
 }
 SCORES = {"rank": "share of the other settings beaten", "targets": "share of targets reached"}
 

@@ -49,7 +49,7 @@ def test_a_parameter_whose_effect_cancels_on_average_interacts(capsys):
 
 
 @pytest.mark.parametrize(
-    ("design", "enough"), [({"design": "sobol"}, 4 + 3 * 2), ({"tuner": "random"}, 12 + 9 * 2)]
+    ("design", "enough"), [({"design": "sobol"}, 4 + 2 * 2), ({"tuner": "random"}, 12 + 6 * 2)]
 )
 def test_the_report_says_how_many_settings_a_test_of_parameters_takes(design, enough, capsys):
     few, many = (
