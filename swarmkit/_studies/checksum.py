@@ -29,7 +29,7 @@ def checksum(made: Problem | Optimizer, name: str) -> str:
         values = [made.optimum, made.x0]
     definitions = [found for part in parts for found in _definitions(part, values)]
     values += [_behaviour(found) for found in definitions if isinstance(found, FunctionType)]
-    paths = [name.rpartition(":")[0], *_sources(definitions)]
+    paths: list[str | os.PathLike[str]] = [name.rpartition(":")[0], *_sources(definitions)]
     if isinstance(made.params, Params):
         paths += [value for _, value in made.params if isinstance(value, str | os.PathLike)]
     document = [fingerprint(values), sorted(set(map(_file_digest, paths)))]
