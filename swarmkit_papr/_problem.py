@@ -100,8 +100,8 @@ class PaprProblem(SymbolBatch):
         """Each antenna's PAPR before and after, and the chosen phases and shifts."""
         from swarmkit_papr._problem_tables import solution_tables
 
-        notes = [self._source.channel_layout, self._file and self._file.grid.layout]
-        return solution_tables(self.scheme, *self._outcome(x), [str(n) for n in notes if n])
+        notes = [self._file.grid.layout] if self._file else self._source.channel_notes()
+        return solution_tables(self.scheme, *self._outcome(x), notes)
 
     def figures(self, x: NDArray[np.float64]) -> Mapping[str, "Figure"]:
         """The envelope before and after."""

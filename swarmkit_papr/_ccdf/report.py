@@ -72,8 +72,7 @@ def table(result: Ccdf, title: str = "") -> toolkit.Table:
 def notes(result: Ccdf) -> Iterator[str]:
     """Lines on how files were read and on what was left out."""
     for supply, curve in {curve._curve.supply: curve for curve in result.curves}.items():
-        if supply.note:
-            yield f"{supply.note}."
+        yield from supply.notes
         if curve.silent_antennas:
             yield (
                 f"Left out as silent: {curve.silent_symbols:,} of the symbols, and"

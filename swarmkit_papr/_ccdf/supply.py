@@ -2,7 +2,7 @@
 
 import os
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -36,7 +36,7 @@ class Supply:
         How many carry power.
     count : int or None
         How many symbols there are, if there is an end to them.
-    note : str or None
+    notes : sequence of str
         How a file was understood.
     """
 
@@ -45,7 +45,7 @@ class Supply:
     data: NDArray[np.bool_]
     tones: int
     count: int | None = None
-    note: str | None = None
+    notes: Sequence[str] = ()
 
     @property
     def size(self) -> int:
@@ -71,9 +71,7 @@ class Simulated(Supply):
         self.tones = int(source.numerology.used.sum())
         if source.measured is not None:
             self.settings["channel_crc32"] = zlib.crc32(source.measured.tobytes())
-            self.note = f"Channel {source.channel_layout}"
-            if source.measured.shape[1] != params.subcarriers:
-                self.note += "; each subcarrier takes the nearest measured tone"
+            self.notes = source.channel_notes()
 
     def order(self, seed: int, symbols: range) -> Fetch:
         return partial(_draw, self._source, seed, symbols)
@@ -98,7 +96,7 @@ class Recorded(Supply):
 
             layout: dict[str, Any] = {key[5:]: settings.get(key) for key in GRID_KEYS[1:]}
             file = read_grid(grid, numerology=preset, flag="--grid-", **layout)
-            self._read, shape, self.note = file.read, file.shape, f"Grid {file.layout}"
+            self._read, shape, self.notes = file.read, file.shape, [file.layout]
         else:
             array, grid = as_grid(grid), "array"
             if array.ndim != 3 or not array.size:

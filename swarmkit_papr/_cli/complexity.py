@@ -66,9 +66,9 @@ def complexity(
     settings = {"problem_params": scheme, "algo_params": params, **effort}
     document = toolkit.header("papr-complexity", settings, seed) | report.document(methods, counted)
     if out is not None:
-        summary, table = (out / name for name in _OUTPUTS)
+        summary, rows = (out / name for name in _OUTPUTS)
         toolkit.write_json(summary, document)
-        toolkit.write_csv(table, report.CSV_COLUMNS, report.csv_rows(methods, counted))
+        toolkit.write_csv(rows, report.CSV_COLUMNS, report.csv_rows(methods, counted))
     if as_json:
         toolkit.print_json(document)
     else:

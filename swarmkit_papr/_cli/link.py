@@ -139,9 +139,12 @@ def _own_symbols(
     from swarmkit_papr._signal.params import channel_file
 
     name = settings.get("numerology")
-    measured = channel_file(settings).matrices.shape[1] if settings.get("channel") else None
+    channel = channel_file(settings) if settings.get("channel") else None
+    measured = channel.matrices.shape[1] if channel else None
     numerology = Numerology.named(name) if name else None
     grid = read_grid(file, **layout, numerology=numerology, subcarriers=measured)
+    if channel:
+        channel.check_order(grid)
     total, antennas, subcarriers = grid.shape
     count, most = min(total, symbols or total), MAX_VALUES // (antennas * subcarriers)
     if count > most:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 import swarmkit as sk
 from swarmkit_papr._files.formats import blaming, read_stored
+from swarmkit_papr._files.grid import GridFile
 from swarmkit_papr._files.layout import FEW, ambiguous, resolve_axes, resolve_order
 from swarmkit_papr._files.stored import (
     MAX_ANTENNAS,
@@ -21,6 +22,7 @@ from swarmkit_papr._files.stored import (
     describe_shape,
 )
 from swarmkit_papr._files.variables import ALL_CELLS
+from swarmkit_papr._signal.channel import fit_channel
 
 AXES = ("packet", "subcarrier", "rx", "tx")
 
@@ -33,6 +35,16 @@ class ChannelFile:
     """Shape (packets, subcarriers, rx, tx), lowest frequency first, in the file's own units."""
     layout: str
     """One line that says how the file was understood."""
+    order_assumed: bool
+
+    def check_order(self, grid: GridFile) -> None:
+        """Refuse to assume centred order if the tones are those of a grid in FFT order."""
+        counts = (grid.subcarriers, len(grid.positions), grid.used.sum())
+        if self.order_assumed and grid.order == "fft" and self.matrices.shape[1] in counts:
+            raise sk.InputError(
+                f"{grid.path} is in FFT order, so the order of the channel's tones is ambiguous; "
+                "state --channel-order fft or --channel-order centred"
+            )
 
 
 def read_channel(
@@ -70,10 +82,12 @@ def read_channel(
             raise sk.InputError("the channel is zero everywhere")
         used = np.asarray(matrices.any(axis=(0, 2, 3)))
         order, order_words = resolve_order(stored, request, used)
+    assumed = request.order is None and not stored.centred
     if order == "fft":
         matrices = np.fft.fftshift(matrices, axes=1)
     name = f"{path.name}, {stored.variable}" if stored.variable else path.name
-    return ChannelFile(matrices, ", ".join([f"{name}: {found}", order_words, *stored.notes]))
+    layout = ", ".join([f"{name}: {found}", order_words, *stored.notes])
+    return ChannelFile(matrices, layout, assumed)
 
 
 def _guess(stored: Stored, request: Request, subcarriers: int | None) -> tuple[str, ...]:
@@ -103,11 +117,20 @@ def _guess(stored: Stored, request: Request, subcarriers: int | None) -> tuple[s
     raise ambiguous(shape, request, *examples)
 
 
-def fit_note(measured: int, used: NDArray[np.bool_]) -> str | None:
-    """Say so if a channel of `measured` tones has to be spread over a grid's `used` ones."""
-    if measured in (1, used.size, used.sum()):
-        return None
-    return (
-        f"The channel has {measured:,} tones and the signal {used.sum():,}: "
-        "each takes the nearest measured one."
-    )
+def fit_notes(matrices: NDArray[np.complex128], used: NDArray[np.bool_]) -> list[str]:
+    """Say where a channel (packets, tones, rx, tx) does not match a grid's `used` tones."""
+    notes, measured, count = [], matrices.shape[1], int(used.sum())
+    if measured not in (1, used.size, count):
+        notes.append(
+            f"The channel has {measured:,} tones and the signal {count:,}: "
+            "each takes the nearest measured tone."
+        )
+    taken = fit_channel(np.arange(measured)[:, None, None], used)[used, 0, 0]
+    dead = np.asarray(~matrices.any(axis=(2, 3)))
+    if tones := np.count_nonzero(np.asarray(dead.any(axis=0))[taken]):
+        packets = np.count_nonzero(dead[:, np.unique(taken)].any(axis=1))
+        notes.append(
+            f"The channel is zero on {tones:,} of the {count:,} tones in use, in {packets:,} of "
+            f"its {len(dead):,} packets: what is sent there is lost."
+        )
+    return notes

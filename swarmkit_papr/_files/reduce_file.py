@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 import swarmkit as sk
 from swarmkit import toolkit
-from swarmkit_papr._files.channel import fit_note, read_channel
+from swarmkit_papr._files.channel import fit_notes, read_channel
 from swarmkit_papr._files.grid import GridFile, chunks, read_grid
 from swarmkit_papr._files.grid_writer import GridWriter
 from swarmkit_papr._files.outputs import check_outputs, digest, grid_target, side_path, staged
@@ -104,17 +104,18 @@ def open_source(path: Path, settings: Mapping[str, Any]) -> Source:
     if channel is None:
         return Source(grid, inputs, scheme, None, None, [grid.layout])
 
+    channel.check_order(grid)
     used = numerology.used if numerology else grid.used
     precoder = Precoder.of(channel.matrices, used, symbols=grid.shape[0], streams=grid.shape[1])
     notes = [
         grid.layout,
         channel.layout,
-        fit_note(channel.matrices.shape[1], used),
+        *fit_notes(channel.matrices, used),
         f"SVD precoding: {precoder.streams} stream{'s' * (precoder.streams > 1)} on "
         f"{precoder.tx} antenna{'s' * (precoder.tx > 1)}; the symbols take the packets in turn.",
     ]
     sha256 = fingerprint(channel.matrices)
-    return Source(grid, inputs, scheme, precoder, sha256, [note for note in notes if note])
+    return Source(grid, inputs, scheme, precoder, sha256, notes)
 
 
 def reduce_file(

@@ -17,7 +17,7 @@ from swarmkit_papr._reduce import reduce, restore
 from swarmkit_papr._schemes.scheme import Scheme
 from swarmkit_papr._signal.channel import fit_channel
 from swarmkit_papr._signal.ofdm import to_grid, to_time, tones
-from swarmkit_papr._signal.precoding import Svd, combine, decompose, precode
+from swarmkit_papr._signal.precoding import Svd, carrying, combine, decompose, precode
 from swarmkit_papr._signal.source import SymbolSource, symbol_rngs
 
 BACKOFF_STEPS_DB = np.arange(-3.0, 9.0)
@@ -72,6 +72,8 @@ class Chain:
         search_seed = np.random.SeedSequence([self.seed, task.numbers.start]).generate_state(1)
         found = reduce(grid, seed=int(search_seed[0]), **self.search, **self.scheme.model_dump())
         sums: dict[str, Any] = {"nfev": found.nfev.sum(), "algo": found.algo}
+        gains = sent.svd.gains[:, self.data]
+        sums["beyond_rank"] = np.count_nonzero(~carrying(gains) & (gains[..., :1] > 0))
         for name, values, papr_db, side_info in (
             ("unreduced", grid, found.papr_before_db, None),
             ("reduced", found.grid, found.papr_db, found.side_info),

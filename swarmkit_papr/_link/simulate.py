@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 import swarmkit as sk
 from swarmkit import toolkit
-from swarmkit_papr._files.channel import fit_note
 from swarmkit_papr._link.chain import BACKOFF_STEPS_DB, Chain, Task
 from swarmkit_papr._link.params import LinkParams
 from swarmkit_papr._link.payload import Payload, own_payload, random_payload, streams_of
@@ -243,14 +242,18 @@ def _result(
         algo=str(sums["algo"]),
         seed=chain.seed,
         config=toolkit.jsonable(config),
-        notes=(*_notes(chain), *payload.notes),
+        notes=(*_notes(chain, sums), *payload.notes),
     )
 
 
-def _notes(chain: Chain) -> list[str]:
-    source, notes = chain.source, []
-    if source.measured is not None:
-        notes += [source.channel_layout, fit_note(source.measured.shape[1], chain.used)]
+def _notes(chain: Chain, sums: Mapping[str, Any]) -> list[str]:
+    source = chain.source
+    notes = source.channel_notes(chain.used)
+    if lost := int(sums["beyond_rank"]):
+        notes.append(
+            f"The channel's rank is below the number of streams: {lost:,} values met a mode "
+            "without gain, and are lost."
+        )
     if chain.prefix < (echo := _echo(chain.params, source)):
         notes.append(f"The prefix is shorter than the last echo ({echo}), so symbols interfere.")
-    return [note for note in notes if note]
+    return notes

@@ -53,6 +53,8 @@ class Scheme(sk.Params):
             columns = tuple(sorted({operator.index(value) for value in values}))
         except (TypeError, ValueError) as error:
             raise sk.InputError("keep must be a list of columns or a mask over them") from error
+        if len(values) > 2 and set(columns) <= {0, 1}:
+            raise sk.InputError("keep looks like a mask of 0 and 1; a mask holds true and false")
         if columns and columns[0] < 0:
             raise sk.InputError(
                 f"keep takes columns, not tone numbers such as {columns[0]}: tone k is column"

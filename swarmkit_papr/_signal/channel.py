@@ -1,9 +1,13 @@
 """Channel matrices for each subcarrier: multipath Rayleigh fading, or measurements."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
 from swarmkit_papr._signal.ofdm import tones
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 def rayleigh_taps(rng: np.random.Generator, taps: int, rx: int, tx: int) -> NDArray[np.complex128]:
@@ -24,9 +28,7 @@ def frequency_response(taps: NDArray[np.complex128], subcarriers: int) -> NDArra
     return response.reshape(*batch, subcarriers, rx, tx)
 
 
-def fit_channel(
-    measured: NDArray[np.complex128], used: NDArray[np.bool_]
-) -> NDArray[np.complex128]:
+def fit_channel(measured: NDArray[_Scalar], used: NDArray[np.bool_]) -> NDArray[_Scalar]:
     """Give each subcarrier a measured matrix: (..., tones, rx, tx) -> (..., subcarriers, rx, tx).
 
     A measurement with one matrix per subcarrier is taken as it is. Any other is spread evenly over

@@ -51,7 +51,11 @@ class SignalParams(sk.Params):
             preset = Numerology.named(values["numerology"])
             values["numerology"] = preset.name
             _settle(values, "subcarriers", preset.subcarriers, preset.name)
-        if isinstance(values.get("channel"), str | Path):
+        if not isinstance(values.get("channel"), str | Path | None):
+            raise sk.InputError(
+                "channel takes the name of a file; numpy.save writes an array to one"
+            )
+        if values.get("channel") is not None:
             values["channel"] = str(values["channel"])
             _, count, rx, tx = channel_file(values).matrices.shape
             _settle(values, "rx", rx, "the channel file")

@@ -80,12 +80,16 @@ def precode(v: _Complex, streams: NDArray[Any]) -> _Complex:
     return grid
 
 
+def carrying(gains: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Which modes of (..., streams), strongest first, have more gain than rounding leaves."""
+    return gains > 1e-12 * gains[..., :1]
+
+
 def combine(u: _Complex, gains: NDArray[np.float64], received: NDArray[Any]) -> _Complex:
     """Separate and equalise (..., rx, subcarriers): -> (..., streams, subcarriers).
 
     A mode without gain carries nothing, and gives zero.
     """
-    alive = gains > 1e-12 * gains[..., :1]
-    inverse = np.divide(1, gains, out=np.zeros_like(gains), where=alive)
+    inverse = np.divide(1, gains, out=np.zeros_like(gains), where=carrying(gains))
     streams: _Complex = np.einsum("...krs,...rk->...sk", u.conj() * inverse[..., None, :], received)
     return streams

@@ -63,8 +63,17 @@ class SymbolSource:
         )
         file = None if params.channel is None else channel_file(dict(params))
         self.measured = None if file is None else file.matrices
-        self.channel_layout = None if file is None else file.layout
+        self._channel_layout = "" if file is None else file.layout
         self._data, self._pilots = self.numerology.data, self.numerology.pilots
+
+    def channel_notes(self, used: NDArray[np.bool_] | None = None) -> list[str]:
+        """Say how a channel file was read, and how it fits the tones in use."""
+        if self.measured is None:
+            return []
+        from swarmkit_papr._files.channel import fit_notes
+
+        used = self.numerology.used if used is None else used
+        return [self._channel_layout, *fit_notes(self.measured, used)]
 
     def draw(self, rngs: Sequence[np.random.Generator]) -> Symbols:
         """Draw one symbol from each generator, with its bits and its channel."""

@@ -126,3 +126,8 @@ def test_settings_that_a_grid_file_would_override_are_refused(tmp_path):
         sp.PaprProblem(grid=path, subcarriers=64)
     with pytest.raises(sk.InputError, match="grid_axes is given, but no grid file"):
         sp.PaprProblem(grid_axes="subcarrier,symbol")
+
+
+def test_an_array_given_as_the_channel_gets_a_short_answer():
+    with pytest.raises(sk.InputError, match=r"^[^\n]*takes the name of a file[^\n]*$"):
+        sp.PaprProblem(channel=np.ones((64, 2, 2)))

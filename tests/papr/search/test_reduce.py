@@ -226,3 +226,9 @@ def test_damaged_side_information_is_refused(change, message):
     document = json.loads(sp.reduce(np.ones(16)).side_info.to_json())
     with pytest.raises(sk.InputError, match=message):
         sp.SideInfo.from_json(json.dumps(document | change))
+
+
+def test_a_mask_of_numbers_is_not_taken_for_columns_0_and_1():
+    with pytest.raises(sk.InputError, match="looks like a mask"):
+        sp.reduce(np.ones(8), keep=[0, 0, 1, 0, 0, 1, 0, 0])
+    assert sp.reduce(np.ones(8), keep=[0, 1]).side_info.scheme.keep == (0, 1)

@@ -269,3 +269,41 @@ def test_the_side_file_says_what_made_it_and_a_newer_one_is_refused(cli):
     assert header["package_version"]
     np.savez("y.npy.side.npz", **arrays | {"header": json.dumps(header | {"format_version": 2})})
     assert "format version 2; upgrade" in refusal(cli, "restore", "y.npy")
+
+
+@pytest.mark.parametrize("command", ["reduce", "link"])
+def test_a_channel_is_not_assumed_centred_beside_a_grid_in_fft_order(cli, command):
+    channel = gaussian(3, 32, 2, 2)
+    np.save("h.npy", channel)
+    np.save("h-fft.npy", np.fft.ifftshift(channel, axes=1))
+    np.save("x-fft.npy", np.fft.ifftshift(X, axes=-1))
+    job = command, "x-fft.npy", "--order", "fft", "--channel", "h-fft.npy"
+    assert "--channel-order fft" in refusal(cli, *job)
+    stated = report(cli, *job, "--channel-order", "fft")
+    centred = report(cli, command, "x.npy", "--channel", "h.npy")
+    key = "papr_db" if command == "reduce" else "reduced"
+    assert stated[key] == centred[key]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("papr", "reduce", "x.npy"),
+        ("papr", "link", "--symbols", 2),
+        ("papr", "ccdf", "--symbols", 2, "--workers", 1),
+        ("optimize", "--problem", "papr", "--algo", "exact"),
+    ],
+)
+def test_signal_on_a_channels_null_tones_is_pointed_out(cli, command):
+    channel = gaussian(3, 32, 2, 2)
+    channel[1:, [0, 1, 16]] = 0
+    np.save("h.npy", channel)
+    shown = cli(*command, "--channel", "h.npy").out
+    assert "zero on 3 of the 32 tones in use, in 2 of its 3 packets" in shown
+
+
+def test_a_link_explains_bits_lost_to_a_channel_of_low_rank(cli):
+    np.save("h.npy", gaussian(3, 32, 2, 1) * gaussian(3, 32, 1, 2, seed=1))
+    job = "papr", "link", "--symbols", 2, "--channel", "h.npy"
+    assert "64 values met a mode without gain" in cli(*job).out
+    assert "without gain" not in cli(*job, "--streams", 1).out
