@@ -15,7 +15,7 @@ class SwanParams(sk.Params):
         0.3, "φ, which widens the triad's walks when the best nest stands out", ge=0, tune=(0, 2)
     )
     nu: float = sk.param(
-        0.7, "ν, the width of the triad's walks in units of ε", ge=0, tune=(0.1, 3)
+        0.9, "ν, the width of the triad's walks in units of ε", ge=0, tune=(0.1, 3)
     )
     population: int | None = sk.param(
         None,
