@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -81,6 +82,8 @@ class Problem(Configurable):
         name: str = "",
     ) -> Problem:
         """Make a problem of a function, which is called as `minimize` would call it."""
+        if not isinstance(optimum, numbers.Real | None):
+            raise InputError(f"optimum must be the best possible value, not {optimum!r}")
         problem = FunctionProblem(function, Space(space), batch, args, constraints)
         problem._arguments = fingerprint(problem.function.args)
         problem.maximize, problem.optimum = maximize, optimum

@@ -172,3 +172,8 @@ def test_a_constraint_set_on_the_instance_counts():
     problem.instances = lambda runs, rngs: problem
     problem.constraints = lambda x: 3 - x[:, 0]
     assert sk.minimize(problem, seed=1).x.tolist() == [3, 0, 0]
+
+
+def test_an_optimum_that_is_no_number_is_refused():
+    with pytest.raises(sk.InputError, match="optimum must be"):
+        sk.Problem.from_function(sum, [(0, 1)], optimum=[0.5])
