@@ -73,10 +73,10 @@ def notes(result: Ccdf) -> Iterator[str]:
     """Lines on how files were read and on what was left out."""
     for supply, curve in {curve._curve.supply: curve for curve in result.curves}.items():
         yield from supply.notes
-        if curve.silent_antennas:
+        if curve.silent_symbols or curve.silent_antennas:
             yield (
                 f"Left out as silent: {curve.silent_symbols:,} of the symbols, and"
-                f" {curve.silent_antennas:,} of the antenna signals."
+                f" {curve.silent_antennas:,} of the antenna signals in the others."
             )
 
 

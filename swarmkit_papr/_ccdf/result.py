@@ -30,7 +30,7 @@ class CcdfCurve:
     symbols : int
         Symbols in the statistics.
     silent_symbols, silent_antennas : int
-        Symbols, and antennas of symbols, that had no power and were left out.
+        Symbols, and antennas of the other symbols, that had no power and were left out.
     mean_db, standard_error_db : float or None
     evaluations : float
         Candidates examined per symbol, on average.

@@ -34,7 +34,7 @@ class Tally:
     def add(self, chunk: Mapping[str, Any]) -> None:
         self.distribution.add(chunk["papr_db"])
         self.evaluations += sum(chunk["nfev"].tolist())
-        self.silent_antennas += int(chunk["silent_antennas"].sum())
+        self.silent_antennas += int(chunk["silent_antennas"][~np.isnan(chunk["papr_db"])].sum())
 
 
 class _Task(NamedTuple):

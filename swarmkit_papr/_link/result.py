@@ -80,7 +80,7 @@ class LinkResult:
     side_bits_per_symbol : int
         Side information for each symbol. It is taken to arrive without error.
     mean_nfev : float
-        Evaluations for each symbol, on average.
+        Evaluations for each symbol that is not silent, on average.
     algo : str
         The search that ran.
     seed : int

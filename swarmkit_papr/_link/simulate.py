@@ -238,7 +238,7 @@ def _result(
         backoffs_db=steps + (backoff or 0),
         tones=tones(len(after.spectrum_db)),
         side_bits_per_symbol=chain.scheme.bits,
-        mean_nfev=float(sums["nfev"] / job["symbols"]),
+        mean_nfev=float(sums["nfev"] / max(np.isfinite(sums["reduced.papr_db"]).sum(), 1)),
         algo=str(sums["algo"]),
         seed=chain.seed,
         config=toolkit.jsonable(config),

@@ -151,7 +151,7 @@ def test_silence_in_a_users_symbols_is_counted_and_left_out():
     grid[::10] = grid[1::10, 0] = 0
     found = sp.ccdf(grid=grid, workers=1)
     for curve in found.curves:
-        assert (curve.symbols, curve.silent_symbols, curve.silent_antennas) == (270, 30, 90)
+        assert (curve.symbols, curve.silent_symbols, curve.silent_antennas) == (270, 30, 30)
         assert np.isfinite(curve.points()).all()
     assert found[1].mean_db == pytest.approx(np.nanmean(sp.reduce(grid).papr_db), abs=1e-5)
     with pytest.raises(sk.InputError, match="has 300 symbols"):

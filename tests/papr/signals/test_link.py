@@ -180,3 +180,8 @@ def test_the_command_prints_and_saves(cli):
         spectrum = [float(row["reduced_spectrum_db"]) for row in csv.DictReader(file)]
     np.testing.assert_array_equal(spectrum, expected.reduced.spectrum_db)
     assert Path("out/link.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_silent_symbols_do_not_lower_the_reported_cost():
+    grid = np.ones((4, 1, 16)) * [[[1]], [[0]], [[1]], [[0]]]
+    assert sp.link(grid, scheme="pts").mean_nfev == 64
