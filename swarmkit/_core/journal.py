@@ -10,6 +10,7 @@ import sys
 import time
 from collections import defaultdict, deque
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +62,7 @@ class Journal:
         self._synced = time.monotonic()
         self._header: dict[str, Any] | None = None
         try:
+            self._new_folders = [folder for folder in self._path.parents if not folder.exists()]
             self._path.parent.mkdir(parents=True, exist_ok=True)
             self._file = self._path.open("a+b", buffering=0)
         except OSError as error:
@@ -162,6 +164,9 @@ class Journal:
         self._file.close()
         if self._header is not None and self._path.is_file():
             self._path.unlink()
+            with suppress(OSError):  # something else has been put there
+                for folder in self._new_folders:
+                    folder.rmdir()
 
 
 def read_journal(path: str | os.PathLike[str]) -> list[Evaluation]:

@@ -1,5 +1,6 @@
 """Parameter sets, from which validation, help and sweeps all derive."""
 
+import reprlib
 import typing
 from dataclasses import dataclass
 from typing import Any
@@ -89,7 +90,11 @@ def explain(error: ValidationError) -> str:
         return f"{name} is required"
     if fault["type"] in ("list_type", "tuple_type", "set_type") and isinstance(fault["input"], str):
         reason += ", written as [1, 2]"
-    return f"{name} = {fault['input']!r}: {reason[0].lower()}{reason[1:]}"
+    given = fault["input"]
+    shown = repr(given) if isinstance(given, str) else " ".join(reprlib.repr(given).split())
+    if f"{name} {shown}" in reason:
+        return reason
+    return f"{name} = {shown}: {reason[0].lower()}{reason[1:]}"
 
 
 def _info(field: FieldInfo) -> ParamInfo:

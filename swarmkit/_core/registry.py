@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+from swarmkit._core.configurable import Configurable
 from swarmkit._core.errors import InputError
 from swarmkit._core.optimizer import Optimizer
 from swarmkit._core.plugins import find, plugins
@@ -85,7 +86,8 @@ def _checked(cls: type[_T], params: Mapping[str, Any]) -> dict[str, Any]:
     """Convert the given parameters, which a class's own ``__init__`` may use as they come."""
     advice = "parameters are the fields of a nested class Params(sk.Params)"
     if params and not cls.Params.model_fields:
-        raise InputError(f"it has no parameter {next(iter(params))!r}, nor any other; {advice}")
+        hint = f"; {advice}" if cls.__init__ is not Configurable.__init__ else ""
+        raise InputError(f"it has no parameter {next(iter(params))!r}, nor any other{hint}")
     valid = cls.Params(**params) if params else None
     try:
         inspect.signature(cls.__init__).bind(None, **params)

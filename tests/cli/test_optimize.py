@@ -141,6 +141,9 @@ def test_json_stays_alone_when_a_worker_writes_to_standard_output(tmp_path):
         ("optimize --problem sphere --x0 a,b", "--x0"),
         ("optimize --problem sphere --out mine.py", "mine.py"),
         ("optimize --problem sphere --workers 2 --scheduler x", "not both"),
+        ("papr ccdf --workers 0", "--workers"),
+        ("optimize --problem papr -p scheme=cspts", "papr: unknown scheme"),
+        ("optimize --problem papr --algo exact -p partitions=8 --out big/run", "too large"),
         ("optimize --problem sphere --config none.toml", "none.toml"),
         ("optimize --problem mine.py:Needy", "class Params"),
         ("optimize --problem sphere --algo swan --phi 0.3", "-a phi=VALUE"),
@@ -157,6 +160,7 @@ def test_wrong_input_gets_one_line_and_status_2(cli, args, named):
     done = cli(*args.split())
     assert (done.code, done.out, done.err.count("\n")) == (2, "", 1)
     assert named in done.err
+    assert {path.name for path in Path().iterdir()} <= {"mine.py", "__pycache__"}
 
 
 @pytest.mark.parametrize(
