@@ -97,7 +97,8 @@ def _root(
 
 
 def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
-    print_line(f"warning: {message}", stderr=True)
+    if not isinstance(message, DeprecationWarning):  # those are for a library's developers
+        print_line(f"warning: {message}", stderr=True)
 
 
 def _report(error: Exception) -> int:
