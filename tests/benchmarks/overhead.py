@@ -60,6 +60,8 @@ CASES = {
     "csa, 100 runs together": (lambda: ours("csa", 100), "NiaPy cuckoo search", 0.1),
     "de, 100 runs together": (lambda: ours("de", 100), None, None),
     "ga, 100 runs together": (lambda: ours("ga", 100), None, None),
+    "swan, 100 runs together": (lambda: ours("swan", 100), None, None),
+    "cma, one run": (lambda: ours("cma", 1), None, None),
     "minimize(f, bounds), f unvectorised": (plain_function, None, None),
 }
 
