@@ -1,5 +1,7 @@
 """Local worker processes, which outlive a job for a while so that the next one starts at once."""
 
+import gc
+import importlib
 import os
 import signal
 import sys
@@ -68,3 +70,6 @@ def _prepare(parent: int, *surroundings: object) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.getppid() == parent:
         threading.Thread(target=watch, daemon=True).start()
+    # loky may collect garbage every second, and should not walk the libraries' objects each time.
+    importlib.import_module("numpy")
+    gc.freeze()
