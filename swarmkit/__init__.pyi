@@ -4,6 +4,7 @@ from ._base.errors import ObjectiveError as ObjectiveError
 from ._base.errors import RunError as RunError
 from ._model.budget import EvaluationBudget as EvaluationBudget
 from ._model.functions import Equality as Equality
+from ._model.objectives import Objectives as Objectives
 from ._model.optimizer import Optimizer as Optimizer
 from ._model.optimizer import Proposal as Proposal
 from ._model.optimizer import Search as Search

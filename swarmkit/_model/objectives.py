@@ -1,13 +1,47 @@
 """The names and directions of a job's objectives."""
 
+import inspect
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from swarmkit._base.arrays import Floats
 from swarmkit._base.errors import InputError
 
 _DIRECTIONS = ("min", "max")
 _MOST_OBJECTIVES = 30  # beyond this nearly every point is on the front
+
+
+class Objectives(Mapping[str, str]):
+    """What a `Problem` sets its ``objectives`` to, if it has several.
+
+    It maps each objective's name to its direction. Those without a name are f1, f2 and so on.
+
+    >>> Objectives(["min", "max"])
+    Objectives({'f1': 'min', 'f2': 'max'})
+
+    Parameters
+    ----------
+    directions : int, list or dict
+        ``["min", "max"]``, ``{"cost": "min", "gain": "max"}``, or how many there are to minimise.
+    """
+
+    def __init__(self, directions: int | Sequence[str] | Mapping[str, str], /) -> None:
+        self._directions = named_directions(directions)
+
+    def __getitem__(self, name: str) -> str:
+        return self._directions[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._directions)
+
+    def __len__(self) -> int:
+        return len(self._directions)
+
+    def __repr__(self) -> str:
+        return f"Objectives({self._directions!r})"
 
 
 def named_directions(objectives: Any) -> dict[str, str]:
@@ -32,12 +66,16 @@ def named_directions(objectives: Any) -> dict[str, str]:
 def declared_objectives(problem: Any) -> dict[str, str]:
     """A problem's objectives; empty if it has only one.
 
-    Anything but a list or dict of directions is an attribute of the problem's own, such as the
-    terms of a weighted sum.
+    A problem may use the name for something of its own, even a property, which is left alone.
     """
-    declared = problem.objectives
+    declared = inspect.getattr_static(problem, "objectives", None)
     ways = list(declared.values()) if isinstance(declared, Mapping) else declared
     if not isinstance(ways, list | tuple) or len(ways) < 2:
         return {}
     directions = all(isinstance(way, str) and way in _DIRECTIONS for way in ways)
     return named_directions(declared) if directions else {}
+
+
+def signs_of(objectives: Mapping[str, str]) -> Floats:
+    """(objectives,) factors that turn each objective's values into ones to minimise."""
+    return np.array([1.0 if way == "min" else -1.0 for way in objectives.values()])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Collection, Generator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Protocol, TypeAlias
@@ -214,7 +215,7 @@ class Optimizer(Configurable):
     batched : bool
         True if `search` advances all runs together, as (runs, points, dim) arrays. Otherwise it is
         called once for each run, and yields (points, dim) or (dim,).
-    supports : collection of str
+    supports : collection of str, optional
         What more it can use. With "constraints" it follows each constraint's value in
         `Task.last`; any optimiser can run a constrained job by its scores. With "objectives" it
         searches for fronts by the values there. With "asynchronous" it accepts, when
@@ -223,7 +224,7 @@ class Optimizer(Configurable):
     """
 
     batched: ClassVar[bool] = False
-    supports: ClassVar[Collection[str]] = ()
+    supports: ClassVar[Collection[str]]  # without a default, as for a problem's objectives
 
     def search(self, task: Task) -> Search:
         """Yield unit vectors, and receive ``(points, scores)`` for each yield.
@@ -246,8 +247,9 @@ class Optimizer(Configurable):
 
 def abilities(optimizer: Optimizer | type[Optimizer]) -> list[str]:
     """What an optimiser declares. An older one may use the name ``supports`` for something else."""
-    declared: object = optimizer.supports
+    declared = inspect.getattr_static(optimizer, "supports", None)
     listed = [declared] if isinstance(declared, str) else declared
     if not isinstance(listed, list | tuple | set | frozenset):
         return []
-    return [ability for ability in ABILITIES if ability in listed]
+    words = {word for word in listed if isinstance(word, str)}
+    return [ability for ability in ABILITIES if ability in words]

@@ -15,7 +15,7 @@ from swarmkit._base.errors import InputError
 from swarmkit._base.seeds import instance_rng
 from swarmkit._model.configurable import Configurable, fingerprint
 from swarmkit._model.functions import UserFunction, excess, user_constraints
-from swarmkit._model.objectives import named_directions
+from swarmkit._model.objectives import Objectives, declared_objectives
 from swarmkit._model.returns import read_constraints, read_objective
 from swarmkit._model.space.space import Space
 
@@ -44,9 +44,10 @@ class Problem(Configurable):
     space : Space
     maximize : bool
         Whether higher values are better.
-    objectives : dict or list, optional
-        For several objectives, their directions: ``{"cost": "min", "gain": "max"}``, or
-        ``["min", "max"]``. `evaluate` then returns (points, objectives).
+    objectives : Objectives, optional
+        For several objectives, set it in the class or in ``__init__``, as in
+        ``Objectives({"cost": "min", "gain": "max"})``. `evaluate` then returns
+        (points, objectives). Anything else under this name is the problem's own affair.
     batch : bool
         False for a slow objective: `evaluate` then gets one row at a time, as (1, variables), and
         each value is journalled as it arrives.
@@ -66,7 +67,7 @@ class Problem(Configurable):
 
     space: Space
     maximize: bool = False
-    objectives: Mapping[str, str] | Sequence[str] | None = None
+    objectives: Any  # without a default, which would hide a mixin's or alter a dataclass's
     batch: bool = True
     label: str = "value"
     optimum: float | Floats | None = None
@@ -95,7 +96,8 @@ class Problem(Configurable):
         problem = FunctionProblem(function, Space(space), batch, args, constraints)
         problem._arguments = fingerprint(problem.function.args)
         problem.maximize, problem.optimum = maximize, optimum
-        problem.objectives = None if objectives is None else named_directions(objectives)
+        if objectives is not None:
+            problem.objectives = Objectives(objectives)
         problem.name = name or getattr(function, "__name__", type(function).__name__)
         return problem
 
@@ -174,7 +176,7 @@ class FunctionProblem(Problem):
         self.__doc__ = function.__doc__
 
     def evaluate(self, x: Floats) -> Floats:
-        read = functools.partial(read_objective, objectives=tuple(self.objectives or ()))
+        read = functools.partial(read_objective, objectives=tuple(declared_objectives(self)))
         return np.concatenate(
             [np.atleast_1d(read(self.function(rows), len(rows))[0]) for rows in self._calls(x)]
         )

@@ -13,7 +13,7 @@ import numpy as np
 from swarmkit._base.errors import InputError
 from swarmkit._base.seeds import resolve_seed
 from swarmkit._model.budget import EvaluationBudget
-from swarmkit._model.objectives import named_directions
+from swarmkit._model.objectives import Objectives
 from swarmkit._model.optimizer import Optimizer
 from swarmkit._model.problem import Problem
 from swarmkit._model.space.space import Space
@@ -75,7 +75,8 @@ class AskTell:
     ) -> None:
         problem = Problem()
         problem.space, problem.name = Space(space), "function"
-        problem.objectives = None if objectives is None else named_directions(objectives)
+        if objectives is not None:
+            problem.objectives = Objectives(objectives)
         plan = make_plan(
             problem,
             algo,

@@ -14,7 +14,7 @@ from swarmkit._base.stored import jsonable
 from swarmkit._model.budget import EvaluationBudget
 from swarmkit._model.configurable import Configurable, fingerprint
 from swarmkit._model.functions import Constraint, user_constraints
-from swarmkit._model.objectives import declared_objectives
+from swarmkit._model.objectives import declared_objectives, signs_of
 from swarmkit._model.optimizer import ABILITIES, Optimizer, abilities
 from swarmkit._model.params import Params
 from swarmkit._model.problem import FunctionProblem, Problem
@@ -55,7 +55,7 @@ class Plan:
     def signs(self) -> Floats | float:
         """What turns values into ones to minimise."""
         if self.objectives:
-            return np.array([1.0 if way == "min" else -1.0 for way in self.objectives.values()])
+            return signs_of(self.objectives)
         return -1.0 if self.maximize else 1.0
 
     def objective(self, drawn: Problem) -> Objective:

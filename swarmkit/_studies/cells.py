@@ -16,6 +16,7 @@ from swarmkit import toolkit as tk
 from swarmkit._base.arrays import Floats, Ints
 from swarmkit._base.errors import InputError, RunError
 from swarmkit._base.stored import StrPath, package_version
+from swarmkit._model.objectives import signs_of
 from swarmkit._model.optimizer import Optimizer
 from swarmkit._model.problem import Problem
 from swarmkit._model.result.front import Fronts
@@ -67,11 +68,6 @@ class CellResult:
 def checkpoints(budget: int) -> Ints:
     """The evaluation counts at which a curve is kept."""
     return np.append(CHECKPOINTS[: CHECKPOINTS.searchsorted(budget)], budget)
-
-
-def signs_of(objectives: Mapping[str, str]) -> Floats:
-    """What turns each objective's values into ones to minimise."""
-    return np.array([1.0 if way == "min" else -1.0 for way in objectives.values()])
 
 
 def problem_seed(seed: int, label: str) -> int:

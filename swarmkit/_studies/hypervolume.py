@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from swarmkit._base.arrays import Floats
+from swarmkit._model.objectives import signs_of
 from swarmkit._model.result.front import hypervolume
-from swarmkit._studies.cells import CellResult, signs_of
+from swarmkit._studies.cells import CellResult
 
 _MARGIN = 0.1  # of the joint front's extent; the customary one, so that its ends count too
 

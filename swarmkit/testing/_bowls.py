@@ -51,7 +51,7 @@ class Bowl(sk.Problem):
     ) -> None:
         super().__init__()
         self.space, self.batch, self._holes, self._factor = space, batch, holes, factor
-        self.objectives = ["min"] * objectives if objectives > 1 else None
+        self.objectives = sk.Objectives(objectives) if objectives > 1 else None
         self._centres = 0.37 + 0.4 * np.eye(objectives, space.dim, k=-1)
         self.rows: list[list[float]] = []
 

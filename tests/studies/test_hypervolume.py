@@ -16,7 +16,7 @@ class Trade(sk.Problem):
         unit: float = 1.0
 
     space = sk.Space([(0, 1)] * 2)
-    objectives = {"cost": "min", "gain": "max"}  # noqa: RUF012
+    objectives = sk.Objectives({"cost": "min", "gain": "max"})
     chunk = 5
 
     def evaluate(self, x):

@@ -57,8 +57,9 @@ def command_problem(
         _require_program(words[0])
     anchored = words if folders is None else _anchored(words, names)
     program = Program(anchored, list(variables), reading, Path.cwd(), inputs, folders, keep)
-    problem = sk.Problem.from_function(program, space, maximize=maximize, name="command")
-    problem.objectives = objectives or ()
+    problem = sk.Problem.from_function(
+        program, space, maximize=maximize, objectives=objectives, name="command"
+    )
     problem.params = _Identity(
         command=words,
         templates={t.name: _digest(t.text) for t in inputs},

@@ -9,6 +9,7 @@ import numpy as np
 from swarmkit import toolkit as tk
 from swarmkit._cli.program.call import Program
 from swarmkit._cli.solve import output
+from swarmkit._model.objectives import signs_of
 from swarmkit._model.problem import Problem
 from swarmkit._model.result import Evaluation, Front, Fronts, views
 from swarmkit._model.result.front import front_document
@@ -87,7 +88,7 @@ def _fields(point: Evaluation) -> dict[str, Any]:
 
 def _beyond(fronts: Fronts) -> list[float]:
     """A reference point a little worse than every point of every front."""
-    signs = np.array([1 if way == "min" else -1 for way in fronts[0].objectives.values()])
+    signs = signs_of(fronts[0].objectives)
     values = np.concatenate([front.fun * signs for front in fronts])
     values = values[np.isfinite(values).all(axis=1)]
     if not len(values):

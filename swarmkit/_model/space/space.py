@@ -218,7 +218,7 @@ class Space:
             return dict(zip(self.names, columns, strict=True))
         if self.dtype or self._lone:
             return np.column_stack(columns)
-        return np.stack(list(map(as_cells, columns)), axis=1)
+        return np.stack(list(map(_as_cells, columns)), axis=1)
 
     def row(self, point: Any) -> Floats:
         """Turn one point into a row. A point that is not in the space is refused.
@@ -254,7 +254,7 @@ class Space:
         return [values[codec.slot] for codec in self._codecs] if flat else values
 
 
-def as_cells(column: NDArray[Any]) -> NDArray[np.object_]:
+def _as_cells(column: NDArray[Any]) -> NDArray[np.object_]:
     """One Python object for each point; a permutation is one object."""
     if column.ndim == 1:
         return column.astype(object)

@@ -10,9 +10,9 @@ from hypothesis import given
 from scipy.stats import chisquare
 
 import swarmkit as sk
+from swarmkit._model.result.views import variable_columns
 from swarmkit._model.space.levels import enumeration
 from swarmkit._model.space.stored import describe, format_version, rebuild
-from swarmkit._model.space.table import table_columns
 from tests.model.space.spaces import discrete_spaces, frozen
 
 MODELS = {
@@ -115,11 +115,12 @@ def test_a_variable_that_is_off_is_absent_blank_and_ignored():
     with pytest.raises(sk.InputError, match="no value for 'gamma'"):
         space.row({"model": "svc", "kernel": "rbf"})
     rows = np.array([tree, space.row({"model": "svc", "kernel": "poly"})])
-    batch, table = space.points(rows), table_columns(space, rows)
-    assert np.isnan(batch["gamma"]).all() and np.isnan(table["gamma"]).all()
+    batch = space.points(rows)
+    table = variable_columns(list(map(space.point, rows)), {"space": describe(space)})
+    assert np.isnan(batch["gamma"]).all() and table["gamma"] == [None, None]
     assert np.array_equal(batch["depth"], [4, np.nan], equal_nan=True)
-    assert table["depth"].tolist() == [4, None]
-    assert batch["kernel"].tolist() == table["kernel"].tolist() == [None, "poly"]
+    assert table["depth"] == [4, None]
+    assert batch["kernel"].tolist() == table["kernel"] == [None, "poly"]
 
 
 def test_many_conditions_are_counted_without_trying_each_combination():
