@@ -16,6 +16,7 @@ from swarmkit._base.errors import ObjectiveError
 _COLOUR = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]")
 _LEADER = re.compile(r"\.{2,}")  # as in "loss ....3.5"
 _OBJECT = re.compile(r"^[ \t]*(?=\{)", re.MULTILINE)
+_OPENS_AS_JSON = re.compile(r'\{\s*["}]')
 _NUMBER = re.compile(
     r"""
     (?<![\w.]) (?<!\w-)  # not the end of a word, such as v2 or ngspice-39
@@ -27,6 +28,7 @@ _NUMBER = re.compile(
 )
 _SCALED = re.compile(r"[fpnuµμmkKMGT]|(?i:meg)|[xX]")  # as in 4.7k, or 0x1F
 _WITH_COMMA = re.compile(r"(?<![\w.,])(\d+,\d+([eE][-+]?\d+)?|\d{1,3}(,\d{3})+(\.\d+)?)(?![.,]?\d)")
+_LONGEST_BROKEN = 10_000  # characters of a malformed object in which its key is looked for
 _JSON_FORM = 'print a JSON line such as {"value": 1.5}'
 
 
@@ -61,6 +63,8 @@ class Reading:
             return _numbers(found, "value"), _figures(found, ["value"])
         for line in reversed(text[end:].split("\n")):
             if numbers := list(_NUMBER.finditer(_LEADER.sub(" ", line))):
+                if len(numbers) > 1 and re.search(r'"value"\s*:', line):
+                    raise _unreadable(line, "has JSON that does not start its line")
                 if self.several:
                     return [_value(number, several=True) for number in numbers]
                 return _value(numbers[-1])
@@ -82,20 +86,36 @@ class Reading:
 
 
 def _last_object(text: str, key: str) -> tuple[dict[str, Any], int]:
-    """The last JSON object that has a key, if any, and where the last of all objects ends."""
-    last_end = 0
-    for opening in reversed(list(_OBJECT.finditer(text))):
-        try:
-            found, end = json.JSONDecoder().raw_decode(text, opening.end())
-        except (ValueError, RecursionError):
-            line = text[opening.end() :].partition("\n")[0]
-            if re.search(rf"""\b{re.escape(key)}["']?\s*:""", line):
-                raise _unreadable(line, "is not valid JSON") from None
+    """The last JSON object that has a key, if any, and where the last of all objects ends.
+
+    An object inside another does not count, even where indenting puts it at the start of a line.
+    """
+    last: dict[str, Any] = {}
+    end, broken, decoder = 0, "", json.JSONDecoder()
+    for start in (opening.end() for opening in _OBJECT.finditer(text)):
+        if start < end:
             continue
-        last_end = max(last_end, end)
-        if key in found:
-            return found, last_end
-    return {}, last_end
+        try:
+            if not _OPENS_AS_JSON.match(text, start):  # the decoder's errors are slow in a long log
+                raise ValueError
+            found, end = decoder.raw_decode(text, start)
+        except (ValueError, RecursionError):
+            broken = _almost_json(text[start : start + _LONGEST_BROKEN], key) or broken
+            continue
+        indented_in_broken = "\n" in broken and text[start - 1] != "\n"
+        if key in found and not indented_in_broken:
+            last, broken = found, ""
+    if broken:
+        raise _unreadable(broken, "is not valid JSON")
+    return last, end
+
+
+def _almost_json(text: str, key: str) -> str:
+    """The start of a text that is no JSON object, if it was meant as one with this key."""
+    line, members = text.partition("\n")[0], text.partition("}")[0]
+    if re.search(rf"""\b{re.escape(key)}["']?\s*:""", line):
+        return line
+    return members if re.search(rf'"{re.escape(key)}"\s*:', members) else ""
 
 
 def _labelled(text: str, name: str) -> float:

@@ -1,3 +1,4 @@
+import json
 import math
 
 import pytest
@@ -46,6 +47,8 @@ def test_nan_is_not_passed_over(output):
         '{"value": 1}\n{"value": 2, "constraints": [-1], "n": 3, "l": [4]}\ntook 5 s\n{"log": 6}',
         '{\n  "value": 2,\n  "list": [\n  {"a": 1}\n],\n  "constraints": -1,\n  "n": 3\n}\n',
         '{"value": 2, "constraints": {"mass": -1}, "n": 3}',
+        json.dumps({"value": 2, "constraints": [-1], "n": 3, "parts": [{"value": 9}]}, indent=2),
+        '{\n"value": .5\n}\n{"value": 2, "constraints": [-1], "n": 3}',
     ],
 )
 def test_a_json_object_goes_before_numbers(output):
@@ -65,6 +68,9 @@ def test_a_json_object_goes_before_numbers(output):
         ("{'value': 1, 'constraints': [2]}", "not valid JSON"),
         ('{"value": 1}\n{"value": .5}', "not valid JSON"),
         ('{"value": ' + "[" * 100_000, "not valid JSON"),
+        ('{\n  "value": 1,\n  "seconds": 3,\n}', "not valid JSON"),
+        ('{\n  "value": .5,\n  "parts": [\n    {"value": 9}\n  ]\n}', "not valid JSON"),
+        ('result: {"value": 1, "seconds": 3}', "does not start its line"),
         ('{"value": "1"}', "not a number"),
         ('{"value": 1, "constraints": [true]}', "not a number"),
     ],
