@@ -85,7 +85,9 @@ class NoisyLoop(Loop):
             centre = x[0] + space.difference(x, x[0]).mean(axis=0) * ~space.categorical
             points, margin = np.vstack([centre, x]), _MARGIN_FOR_CENTRE * (space.size is None)
             if space.dim and np.isfinite(recommended).all():
-                points, margin = np.vstack([recommended, points]), _MARGIN_FOR_RECOMMENDED
+                # A short race has two entries, and only a draw is known to have been feasible.
+                rivals = np.vstack([x[0], points]) if self.ledger.constrained else points
+                points, margin = np.vstack([recommended, rivals]), _MARGIN_FOR_RECOMMENDED
             points = space.repair(points)
             first = np.unique(space.decode(points), axis=0, return_index=True)[1]
             listed.append((points[np.sort(first)], margin))

@@ -107,3 +107,16 @@ def test_auto_ends_well_within_the_noise(space, regret):
 def test_a_fixed_point_still_gets_its_mean():
     result = sk.minimize(noisy_bowl(1), [(1.3, 1.3)] * 2, noisy=True, budget=90)
     assert abs(result.fun) < 4 * result.fun_error < 1.2
+
+
+@pytest.mark.parametrize("budget", [10, 20, 40])
+def test_a_feasible_draw_beats_an_infeasible_recommendation_in_the_shortest_race(budget):
+    class Stubborn(sk.Optimizer):
+        def search(self, task):
+            task.recommend(np.array([0.5]))
+            while True:
+                yield np.array([[0.05], [0.95]])
+
+    outside = [lambda x: 0.4 - abs(x[0] - 0.5)]  # so the draws' centre is infeasible too
+    r = sk.minimize(np.sum, [(0, 1)], algo=Stubborn, constraints=outside, noisy=True, budget=budget)
+    assert r.success and r.x[0] == 0.05
