@@ -15,6 +15,14 @@ from swarmkit._base.errors import InputError
 
 Kind = Literal["problem", "optimizer", "command"]
 OWN_DISTRIBUTION = "swarmkit-opt"
+# The names of the first release, which our defaults rely on and no plug-in can take over. Any later
+# one gives way to a plug-in's, which may have had it first.
+_RESERVED: dict[Kind, str] = {
+    "optimizer": "auto cma csa de exhaustive ga pso random swan",
+    "problem": "ackley bbob easom griewank integer-ellipsoid michalewicz mixed-ellipsoid "
+    "mixed-rastrigin nk onemax papr rastrigin rosenbrock sphere",
+    "command": "papr",
+}
 
 
 @functools.cache
@@ -51,14 +59,14 @@ def find(kind: Kind, name: str, also: Iterable[str] = ()) -> Any:
             raise InputError(f"say which {kind} in the file to use: {name}:NAME")
         raise InputError.unknown(kind, name, [*plugins(kind), *also])
     if len(entries) > 1:
-        # A stranger cannot take over or disable a name that swarmkit's own defaults rely on.
-        own = [entry for entry in entries if distribution(entry) == OWN_DISTRIBUTION]
-        if not own:
+        ours_wins = name in _RESERVED[kind].split()
+        kept = [e for e in entries if (distribution(e) == OWN_DISTRIBUTION) == ours_wins]
+        if not kept or (len(kept) > 1 and not ours_wins):
             raise InputError(clash(kind, entries))
         import warnings
 
-        warnings.warn(f"{clash(kind, entries)}; using {OWN_DISTRIBUTION}'s", stacklevel=2)
-        entries = own
+        warnings.warn(f"{clash(kind, entries)}; using {distribution(kept[0])}'s", stacklevel=2)
+        entries = kept
     return load(kind, entries[0])
 
 

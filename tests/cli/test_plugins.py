@@ -5,10 +5,12 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib.metadata import EntryPoint
 
 import pytest
 
 import swarmkit as sk
+from swarmkit._model import plugins
 from tests.conftest import ROOT
 
 EXAMPLE = ROOT / "docs" / "examples" / "antenna-plugin"
@@ -95,6 +97,14 @@ def test_a_bad_plugin_is_named_and_breaks_nothing_else(with_bad_plugins, args, s
     done = with_bad_plugins(*args.split())
     assert done.returncode == status
     assert all(text in done.stdout + done.stderr for text in named)
+
+
+def test_a_plugin_keeps_a_name_that_we_took_after_it(monkeypatch):
+    theirs = EntryPoint("tour", "benchmarks_functions:Sphere", "swarmkit.problems")
+    registered = plugins.plugins("problem")
+    monkeypatch.setitem(registered, "tour", [*registered["tour"], theirs])
+    with pytest.warns(UserWarning, match="using an unknown distribution's"):
+        assert type(sk.get_problem("tour")).__name__ == "Sphere"
 
 
 @pytest.mark.parametrize("name", [*sk.optimizer_names(), *sk.problem_names(), "exact"])

@@ -43,7 +43,7 @@ def columns(
 ) -> Columns:
     """Join columns. A name that is taken gets "x." or "extra." before it."""
     own = own | {f"constraint[{i}]": column for i, column in enumerate(constraints.T)}
-    table = dict(first)
+    table = {_unused(name, "x.", own): column for name, column in first.items()}
     for name, column in variable_columns(points, config).items():
         table[_unused(name, "x.", table, own)] = column
     table |= own
