@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from swarmkit._base.arrays import Floats, Ints
 from swarmkit._base.errors import InputError
 from swarmkit._model.space.space import Space
+from swarmkit._model.space.variables import Permutation
 
 _TOLERANCE = 1e-4  # the rule of the CEC2006 competition, which most of the literature follows
 
@@ -138,6 +139,11 @@ def _constraint(given: Any, space: Space, batch: bool) -> Constraint:
 def _linear(given: Any, space: Space) -> Callable[[Any], Any]:
     """The function of a ``LinearConstraint``, or of ``Bounds``, which has no matrix."""
     for name, variable in zip(space.names, space.variables, strict=True):
+        if isinstance(variable, Permutation) and space.columns > len(space):
+            raise InputError(
+                f"a linear constraint needs one number for each variable, but {name} is a "
+                "permutation; write it as a function of x"
+            )
         if variable.when:
             raise InputError(
                 f"a linear constraint needs every variable, but {name} can be off; "

@@ -108,12 +108,13 @@ class NoisyLoop(Loop):
 
     def standing(self) -> tuple[Runs, None]:
         runs = super().standing()[0]
-        extras = list(runs.extras)
+        extras, sign = list(runs.extras), -1 if self.plan.maximize else 1
         for run, draws in self._estimates.items():
             if not len(draws):
                 continue
             runs.x[run] = draws.x[0]
-            runs.fun[run], runs.fun_error[run] = _mean_and_error(draws.values)
+            mean, runs.fun_error[run] = _mean_and_error(sign * draws.values)
+            runs.fun[run] = sign * mean
             measured = draws.violation, draws.constraints, self.ledger.tolerances
             runs.violation[run], means = _mean_violation(*measured)
             runs.constraints[run, : len(means)] = means
@@ -124,6 +125,7 @@ class NoisyLoop(Loop):
 
 
 def _mean_and_error(values: Floats) -> tuple[float, float]:
+    """Of draws that are to be minimised. If one is infinite, the worst stands for them all."""
     values = values[~np.isnan(values)]
     if len(values) < 2 or not np.isfinite(values).all():
         return (float(values.max()) if len(values) else math.nan), math.nan

@@ -37,6 +37,8 @@ def evaluations(rows: Rows, space: Space) -> list[Evaluation]:
 def runs(plan: Plan, drawn: Problem, ledger: Ledger, seed: int, first_error: str) -> Runs:
     """A ledger's runs as they stand."""
     count = len(ledger.nfev)
+    if plan.known is not None:
+        plan.known.check_constraints(ledger.constraints.shape[1])
 
     def per_run(value: float | Floats | None) -> Floats:
         known = value is not None and not plan.objectives

@@ -94,6 +94,9 @@ def test_a_linear_constraint_needs_every_variable():
     space = {"on": sk.Integer(0, 1), "size": sk.Real(0, 1, when={"on": [1]})}
     with pytest.raises(sk.InputError, match="size can be off"):
         sk.minimize(pytest.fail, space, constraints=optimize.LinearConstraint([[1, 1]], 1))
+    space["size"] = sk.Permutation(3)
+    with pytest.raises(sk.InputError, match="size is a permutation"):
+        sk.minimize(pytest.fail, space, constraints=optimize.LinearConstraint([[1, 1]], 1))
 
 
 def test_columns_from_a_batch_get_a_hint():

@@ -158,5 +158,18 @@ def test_an_infeasible_point_does_not_become_feasible_unchecked():
         while not run.done:
             for trial in run.ask():
                 run.tell(trial, trial.x[0], constraints=[2 - trial.x[0]])
-    assert (run.result.fun, run.result.nfev) == (2, 2)
+    with pytest.warns(UserWarning, match="taken to be feasible"):  # by the earlier constraint
+        assert (run.result.fun, run.result.nfev) == (2, 2)
     assert sk.minimize(np.sum, space, known=first).fun == 0
+
+
+def test_a_known_point_without_the_objectives_constraints_draws_a_warning(recwarn):
+    def run(value):
+        def f(x):
+            return x[0], {"constraints": [0.5 - x[0]]}
+
+        return sk.minimize(f, [(0, 1)], algo="random", budget=20, seed=1, known=[([0], value)])
+
+    assert run((0.0, {"constraints": [0.5]})).fun >= 0.5 and not recwarn
+    with pytest.warns(UserWarning, match="taken to be feasible"):
+        assert run(0.0).fun == 0

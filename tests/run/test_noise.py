@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -120,3 +121,11 @@ def test_a_feasible_draw_beats_an_infeasible_recommendation_in_the_shortest_race
     outside = [lambda x: 0.4 - abs(x[0] - 0.5)]  # so the draws' centre is infeasible too
     r = sk.minimize(np.sum, [(0, 1)], algo=Stubborn, constraints=outside, noisy=True, budget=budget)
     assert r.success and r.x[0] == 0.05
+
+
+def test_infinite_draws_count_alike_in_both_directions():
+    def run(call, sign):
+        draws = itertools.cycle([1.0, 2.0, np.inf])
+        return call(lambda x: sign * next(draws), [(0, 1)], algo="random", noisy=True, budget=40)
+
+    assert run(sk.minimize, 1).fun == -run(sk.maximize, -1).fun == np.inf

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from swarmkit._base.arrays import widened
 from swarmkit._base.errors import InputError
 from swarmkit._model.functions import total_violation
 from swarmkit._model.problem import Problem
 from swarmkit._model.result import Evaluation, Front, Result
 from swarmkit._model.space.space import Space
+from swarmkit._model.space.warning import warn
 from swarmkit._run.known.earlier import Origin, from_journal, from_result, without_dtype
 from swarmkit._run.ledger import rank
 from swarmkit._run.objective import Objective, read_outcome
@@ -34,6 +36,21 @@ class Known:
         """Refuse or warn if the values are not those that these runs would find."""
         for origin in self.origins:
             origin.check(config, problem, runs, seed)
+
+    def check_constraints(self, count: int) -> None:
+        """Warn of points that pass as feasible without values for all ``count`` constraints.
+
+        Only a call shows how many come with the objective's value, so this cannot be done earlier.
+        """
+        rows = self.rows
+        given = np.empty((len(rows), 0)) if rows.constraints is None else rows.constraints
+        lacking = np.isnan(widened(given, count)).any(axis=1) & (rows.violation == 0)
+        if lacking.any():
+            warn(
+                "known: the objective gives constraints' values, but some known points have none. "
+                "They are taken to be feasible, so the answer is wrong unless they are; write each "
+                'as (x, (value, {"constraints": [...]}))'
+            )
 
 
 def read_known(known: Any, objective: Objective, signs: Any, keep_repeats: bool) -> Known:
