@@ -94,6 +94,13 @@ def test_known_points_are_the_first_parents(algo):
     assert front.nfev == 40 and np.median([e.fun.sum() for e in front.evaluations]) < 2
 
 
+def test_the_knee_is_found_where_the_span_of_a_front_overflows():
+    values = 1.5e308 * np.array([(-1, 1), (-0.6, -0.6), (0.2, -0.8), (1, -1)])
+    space = {"row": sk.Integer(0, 3)}
+    front = sk.pareto(lambda p: values[p["row"]], space, budget=4, seed=1)
+    assert front.knee().x == {"row": 1}
+
+
 def test_the_knee_of_a_rough_concave_front_is_no_corner():
     problem = sk.get_problem("dtlz2", {"objectives": 5})
     knee = sk.pareto(problem, algo="nsga2", budget=1000, seed=1).knee()

@@ -142,14 +142,14 @@ class Front:
         if not len(self):
             raise InputError("the front has no point to choose")
         values = self.fun * self._signs
-        scaled = _normalised(values, values)
+        scaled = normalised(values, values)
         # An end that loses a great deal for next to nothing would stretch its axis, so it is not
         # counted in the scale.
         import moocore
 
         proper = moocore.is_nondominated(scaled + _STEEPEST * scaled.sum(axis=1, keepdims=True))
         if proper.sum() > max(2, len(values) // 2):
-            scaled = _normalised(values, values[proper])
+            scaled = normalised(values, values[proper])
         best = int(scaled.sum(axis=1).argmin())
         total = scaled[best].sum()
         # With more than two objectives, stray points stretch the axes, and a corner sums to less.
@@ -253,9 +253,11 @@ class Fronts:
         return _columns(self._fronts, {"run": np.arange(len(self)).repeat(list(map(len, self)))})
 
 
-def _normalised(values: Floats, by: Floats) -> Floats:
-    span = np.ptp(by, axis=0)
-    return np.asarray((values - by.min(axis=0)) / np.where(span > 0, span, 1))
+def normalised(values: Floats, by: Floats) -> Floats:
+    """Scale each objective so that the points ``by`` span 0 to 1."""
+    low = by.min(axis=0) / 2  # halved, against overflow
+    span = by.max(axis=0) / 2 - low
+    return np.asarray((values / 2 - low) / np.where(span > 0, span, np.abs(low) + (low == 0)))
 
 
 def _columns(fronts: Sequence[Front], first: dict[str, Any]) -> dict[str, Any]:

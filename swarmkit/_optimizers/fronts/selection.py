@@ -11,6 +11,7 @@ import moocore
 import numpy as np
 
 from swarmkit._base.arrays import Floats, Ints
+from swarmkit._model.result.front import normalised
 
 Selection: TypeAlias = Callable[[Floats, int, np.random.Generator], Ints]
 
@@ -19,13 +20,6 @@ _EXACT_UP_TO = 3  # objectives; beyond this exact contributions cost millisecond
 _RAYS_PER_POINT = 8  # of those kept, in an estimate of the contributions
 _MOST_RAYS = 2048
 _MOST_DROPPED = 400  # one at a time; a larger surplus is first cut by crowding distance
-
-
-def normalised(values: Floats, by: Floats) -> Floats:
-    """Scale each objective so that the points ``by`` span 0 to 1."""
-    low = by.min(axis=0) / 2  # halved, against overflow
-    span = by.max(axis=0) / 2 - low
-    return np.asarray((values / 2 - low) / np.where(span > 0, span, np.abs(low) + (low == 0)))
 
 
 def by_crowding(values: Floats, count: int, rng: np.random.Generator) -> Ints:

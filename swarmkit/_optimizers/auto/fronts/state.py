@@ -8,8 +8,9 @@ import numpy as np
 
 import swarmkit as sk
 from swarmkit._base.arrays import Floats, widened
+from swarmkit._model.result.front import normalised
 from swarmkit._optimizers.fronts.population import Members
-from swarmkit._optimizers.fronts.selection import by_hypervolume, normalised
+from swarmkit._optimizers.fronts.selection import by_hypervolume
 
 _USUAL_BUDGET = 1000  # evaluations for each variable, planned for if the run has no such limit
 # The population, as checked on the tuning suite of tests/benchmarks/fronts.py. Its base, which may

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 import swarmkit as sk
 from swarmkit._base.arrays import Floats
 from swarmkit._model.optimizer import Answer
+from swarmkit._model.result.front import normalised
 from swarmkit._optimizers.auto.fronts.state import State, points_of
 from swarmkit._optimizers.fronts.population import Members
-from swarmkit._optimizers.fronts.selection import normalised
 
 _GAIN = 0.003  # of the front's extent; a smaller one does not count as progress
 _LEAST_PLANNED = 501  # on a smaller budget it would fit a model, which has had its turn
