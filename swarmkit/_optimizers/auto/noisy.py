@@ -12,7 +12,8 @@ import numpy as np
 import swarmkit as sk
 from swarmkit._base.arrays import Floats
 from swarmkit._model.space.levels import enumeration
-from swarmkit._optimizers.auto.response_surface import ResponseSurface, coefficients
+from swarmkit._optimizers.auto.quadratic_terms import coefficients
+from swarmkit._optimizers.auto.response_surface import ResponseSurface
 from swarmkit._optimizers.cma import optimizer as cma
 from swarmkit._optimizers.cma.distribution import Distribution
 from swarmkit._optimizers.constraints.penalty import Penalty

@@ -6,15 +6,11 @@ from collections import deque
 import numpy as np
 
 from swarmkit._base.arrays import Floats
+from swarmkit._optimizers.auto.quadratic_terms import coefficients, principal_axes, terms_at
 
 _PAIRS = 24  # of repeated draws, from which the noise is estimated
 _LEAST_DRAWS, _MOST_DRAWS = 3, 150  # for each coefficient
 _LACK_OF_FIT = 1.25  # the growth in the residuals' variance at which older draws are left out
-
-
-def coefficients(dim: int) -> int:
-    """How many a full quadratic has."""
-    return (dim + 1) * (dim + 2) // 2
 
 
 class ResponseSurface:
@@ -31,7 +27,6 @@ class ResponseSurface:
         self._least = _LEAST_DRAWS * coefficients(dim)
         self._count = self._least
         self._squares: deque[float] = deque(maxlen=_PAIRS)
-        self._pairs = np.triu_indices(dim)
         self.unexplained = 1.0
 
     @property
@@ -77,18 +72,14 @@ class ResponseSurface:
 
     def lowest(self) -> Floats | None:
         """The fit's minimum, brought into the unit cube, if it has one."""
-        dim = len(self._centre)
-        hessian = np.zeros((dim, dim))
-        hessian[self._pairs] = self._weights[1 + dim :]
-        curvatures, axes = np.linalg.eigh(hessian + hessian.T)
+        slopes, curvatures, axes = principal_axes(self._weights, len(self._centre))
         if not curvatures[0] > 0:
             return None
-        z = -axes @ (self._weights[1 : 1 + dim] @ axes / curvatures)
+        z = -axes @ (slopes / curvatures)
         return np.asarray(self._centre + np.linalg.solve(self._whiten.T, z)).clip(0, 1)
 
     def _terms(self, x: Floats) -> Floats:
-        z = (x - self._centre) @ self._whiten
-        return np.hstack([np.ones((len(z), 1)), z, z[:, self._pairs[0]] * z[:, self._pairs[1]]])
+        return terms_at((x - self._centre) @ self._whiten)
 
 
 def _regress(terms: Floats, values: Floats) -> tuple[Floats, float]:

@@ -5,6 +5,7 @@ import numpy as np
 import swarmkit as sk
 from swarmkit._base.arrays import Floats
 from swarmkit._optimizers.auto.asynchronous.offspring import log_uniform
+from swarmkit._optimizers.auto.quadratic_terms import coefficients, principal_axes, terms_at
 from swarmkit._optimizers.stage import comparable
 
 # First guesses; on BBOB, twice the radii or the jitter did no better.
@@ -19,8 +20,7 @@ class Quadratic:
     """A least-squares quadratic in the real variables of a space that has no others."""
 
     def __init__(self, task: sk.Task) -> None:
-        self._task, self._pairs = task, np.triu_indices(task.dim)
-        self._coefficients = 1 + task.dim + len(self._pairs[0])
+        self._task, self._coefficients = task, coefficients(task.dim)
         self._x, self._scores = np.empty((0, task.dim)), np.empty(0)
 
     def add(self, points: Floats, scores: Floats) -> None:
@@ -40,17 +40,15 @@ class Quadratic:
         z, sizes, axes = np.linalg.svd(offsets, full_matrices=False)
         scale = np.sqrt(len(z) / dim)
         z, frame = z * scale, sizes[:, None] * axes / scale
-        terms = np.c_[np.ones(len(z)), z, z[:, self._pairs[0]] * z[:, self._pairs[1]]]
+        terms = terms_at(z)
         terms *= (weights := np.linspace(1, _LAST_WEIGHT, len(z)))[:, None]
         heights = (self._scores - self._scores[0]) / (self._scores[-1] - self._scores[0])
         ridge = 1e-10 * np.eye(self._coefficients)
         fitted = np.linalg.solve(terms.T @ terms + ridge, (heights * weights) @ terms)
-        upper = np.zeros((dim, dim))
-        upper[self._pairs] = fitted[1 + dim :]
-        curvatures, directions = np.linalg.eigh(upper + upper.T)
+        slopes, curvatures, directions = principal_axes(fitted, dim)
         # Levenberg's path, from Newton's step to ever shorter ones down the slope.
         damping = max(-curvatures[0], 0) + _DAMPINGS
-        path = -(fitted[1 : 1 + dim] @ directions) / (curvatures + damping)
+        path = -slopes / (curvatures + damping)
         radii = log_uniform(rng, _RADII, count)[:, None]
         steps = path[(np.linalg.norm(path, axis=1) <= radii).argmax(axis=1)] @ directions.T
         jitter = log_uniform(rng, _JITTER, count)[:, None] / np.sqrt(dim)
