@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 import swarmkit as sk
-from swarmkit._base.arrays import Floats, Ints
+from swarmkit._base.arrays import Bools, Floats, Ints
 
 
 class Found(NamedTuple):
@@ -35,7 +35,8 @@ def incumbent(task: sk.Task) -> Found:
 def better_of(found: Found, points: Floats, scores: Floats) -> Found:
     """The best of ``points``, unless ``found`` is at least as good."""
     best = scores.argmin()
-    return Found(points[best].copy(), float(scores[best])) if scores[best] < found.score else found
+    score = scores.item(best)
+    return Found(points[best].copy(), score) if score < found.score else found
 
 
 def comparable(scores: Floats, score: float) -> Floats:
@@ -55,13 +56,13 @@ def round_up(count: float, multiple: int) -> int:
 def largest_entry(vector: Floats) -> float:
     """``abs(vector).max()``, which on a short vector takes twice as long."""
     sizes = np.abs(vector)
-    return float(sizes[sizes.argmax()])
+    return float(sizes.item(sizes.argmax()))
 
 
 def real_variables(task: sk.Task, x: Floats) -> Ints:
     """The coordinates of the unit vector ``x`` that are real, and not switched off there."""
-    real = task.space.levels == 0
-    return np.flatnonzero(real & task.space.active(x) if task.space.conditional else real)
+    real: Bools = task.space.levels == 0
+    return (real & task.space.active(x) if task.space.conditional else real).nonzero()[0]
 
 
 def largest_step(dim: int, parallel: int) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Generator
 import numpy as np
 
 import swarmkit as sk
-from swarmkit._base.arrays import Floats, Ints
+from swarmkit._base.arrays import Floats, Ints, every
 from swarmkit._optimizers.stage import Found, Stage, better_of, comparable, round_up
 
 # All of these were set on BBOB's separable functions, instances 1-3.
@@ -52,25 +52,30 @@ def scan(task: sk.Task, start: Found, variables: Ints, *, count: float, parallel
     trial = (np.arange(grid) + task.rng.random((len(variables), grid))) / grid
     while True:
         points = start.x[None].repeat(trial.size, axis=0)
-        points[np.arange(trial.size), variables[searched].repeat(trial.shape[1])] = trial.ravel()
+        points.put(_row_starts(points).reshape(trial.shape) + variables[searched][:, None], trial)
         points, scores = yield points
         found = better_of(found, points, scores)
         places = np.concatenate([places, trial], axis=1)
         rises = np.concatenate(
             [rises, comparable(scores, start.score).reshape(trial.shape)], axis=1
         )
-        rows, order = np.arange(len(places))[:, None], places.argsort()
-        places, rises = places[rows, order], rises[rows, order]
+        starts = _row_starts(places)
+        order = starts + places.argsort()
+        places, rises = places.take(order), rises.take(order)
 
-        lowest = rows, rises.argmin(axis=1, keepdims=True)
-        best_places[searched], gains[searched] = places[lowest][:, 0], -rises[lowest][:, 0]
-        heights = rises - rises[lowest]
-        usual = np.sort(heights)[rows, np.isfinite(heights).sum(axis=1, keepdims=True) // 2]
-        varied = usual[:, 0] > 0
-        searched, places, rises = searched[varied], places[varied], rises[varied]
-        if not len(searched) or places.shape[1] > count:
+        lowest = starts[:, 0] + rises.argmin(axis=1)
+        least = rises.take(lowest)
+        best_places[searched], gains[searched] = places.take(lowest), -least
+        if places.shape[1] > count:
             break
-        heights = np.minimum(heights[varied] / usual[varied], 1e100)
+        heights = rises - least[:, None]
+        usual = _finite_medians(heights)
+        if not every(varied := usual > 0):
+            searched, places, rises = searched[varied], places[varied], rises[varied]
+            heights, usual = heights[varied], usual[varied]
+            if not len(searched):
+                break
+        heights = np.minimum(heights / usual[:, None], 1e100)
         wish = max(_PER_ROUND, min(_SHARE_PER_ROUND * places.shape[1], count - places.shape[1]))
         trial = _next_places(places, heights, _each(wish, len(searched), parallel))
 
@@ -81,6 +86,19 @@ def scan(task: sk.Task, start: Found, variables: Ints, *, count: float, parallel
     return found
 
 
+def _row_starts(table: Floats) -> Ints:
+    """The flat index (rows, 1) of each row's first entry; flat indices are quicker than pairs."""
+    return np.arange(0, table.size, table.shape[1])[:, None]
+
+
+def _finite_medians(heights: Floats) -> Floats:
+    """The upper median of each row's finite entries."""
+    ordered = np.sort(heights)
+    if every(finite := np.isfinite(ordered)):
+        return ordered[:, ordered.shape[1] // 2]
+    return np.asarray(ordered[np.arange(len(ordered)), finite.sum(axis=1) // 2])
+
+
 def _each(count: float, variables: int, parallel: int) -> int:
     """At least ``count`` points for each variable, so that the step keeps all workers busy."""
     return round_up(count, parallel // math.gcd(parallel, variables))
@@ -88,27 +106,34 @@ def _each(count: float, variables: int, parallel: int) -> int:
 
 def _next_places(places: Floats, heights: Floats, count: int) -> Floats:
     """Choose the minima of promising parabolas, then the middles of the most promising gaps."""
-    rows = np.arange(len(places))[:, None]
-    gaps = places[:, 1:] - places[:, :-1]
-    slopes = (heights[:, 1:] - heights[:, :-1]) / gaps
-    down, up = slopes[:, :-1], slopes[:, 1:]
-    bend = (up - down) / (gaps[:, :-1] + gaps[:, 1:])
-    minima = places[:, :-2] + (gaps[:, :-1] - down / bend) / 2
-    depths = heights[:, 1:-1] - bend * (minima - places[:, 1:-1]) ** 2
+    # From here on a variable has a column, since slices of whole rows are twice as quick. The first
+    # and last rows stand for the bounds.
+    edges, levels = np.empty((2, places.shape[1] + 2, len(places)))
+    edges[0], edges[1:-1], edges[-1] = 0, places.T, 1
+    levels[0], levels[1:-1], levels[-1] = heights[:, 0], heights.T, heights[:, -1]
+    widths = edges[1:] - edges[:-1]
+    places, heights, gaps = edges[1:-1], levels[1:-1], widths[1:-1]
+    variables = np.arange(edges.shape[1])
+
+    slopes = (heights[1:] - heights[:-1]) / gaps
+    down, up = slopes[:-1], slopes[1:]
+    bend = (up - down) / (gaps[:-1] + gaps[1:])
+    minima = places[:-2] + (gaps[:-1] - down / bend) / 2
+    depths = heights[1:-1] - bend * (minima - places[1:-1]) ** 2
     depths[~((down < 0) & (up > 0) & (depths < -_LEAST_GAIN))] = np.inf
-    deepest = rows, depths.argsort()[:, : count // 2]
+    deepest = depths.argsort(axis=0)[: count // 2] * len(variables) + variables  # flat indices
 
     # STEP (Swarzberg, Seront and Bersini): the gentler the parabola that would have to pass
     # through a gap's ends to get below the best, the more promising the gap.
-    roots = np.sqrt(np.concatenate([heights[:, :1], heights, heights[:, -1:]], axis=1) + _AIM_BELOW)
-    edges = np.concatenate([0 * rows, places, 0 * rows + 1], axis=1)
-    steepness = (roots[:, :-1] + roots[:, 1:]) / (edges[:, 1:] - edges[:, :-1])
-    gentlest = steepness.argsort()[:, np.arange(count) % steepness.shape[1]]
-    chosen: Floats = (edges[rows, gentlest] + edges[rows, gentlest + 1]) / 2
+    roots = np.sqrt(levels + _AIM_BELOW)
+    steepness = (roots[:-1] + roots[1:]) / widths
+    ranked = steepness.argsort(axis=0).take(np.arange(count), axis=0, mode="wrap")
+    gentlest = ranked * len(variables) + variables
+    chosen: Floats = (edges.take(gentlest) + edges[1:].take(gentlest)) / 2
     # The minima that exist take the places of the least promising gaps.
-    last = chosen[:, ::-1][:, : deepest[1].shape[1]]
-    np.copyto(last, minima[deepest], where=depths[deepest] < np.inf)
-    return chosen
+    last = chosen[::-1][: len(deepest)]
+    np.copyto(last, minima.take(deepest), where=depths.take(deepest) < np.inf)
+    return chosen.T
 
 
 def _combined(x: Floats, variables: Ints, places: Floats, parallel: int) -> Floats:

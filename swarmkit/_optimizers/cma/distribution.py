@@ -80,6 +80,7 @@ class _Gaussian:
         ordered = ~task.space.categorical
         levels = task.space.levels[ordered]
         self._periodic = task.space.periodic[ordered]
+        self._wraps = some(self._periodic)
         cells = min(_LEAST_CELLS, _CELLS_PER_POINT * size / len(levels))
         least = np.where(levels > 0, cells / levels.clip(1), 0)
         mean = np.where(self._periodic, start, _unbend(start))
@@ -87,10 +88,10 @@ class _Gaussian:
 
     def inside(self, drawn: Floats) -> Floats:
         """Map points of the real line to unit coordinates."""
-        if not some(np.abs(drawn - 0.5) > 0.5 - _BEND):  # the usual case, once a run has settled
-            return drawn
+        if drawn.item(drawn.argmin()) >= _BEND and drawn.item(drawn.argmax()) <= 1 - _BEND:
+            return drawn  # the usual case, once a run has settled
         folded = _bend(_fold(drawn))
-        return np.where(self._periodic, drawn % 1, folded) if some(self._periodic) else folded
+        return np.where(self._periodic, drawn % 1, folded) if self._wraps else folded
 
     def ask(self) -> Floats:
         self._drawn = self.strategy.ask()

@@ -146,14 +146,17 @@ class _Stopping:
         self._window = 5 + 10 * dim // size
         self._patience = 15 + int(25 * dim**1.5 / size)
         self._next_review = 0
+        self._places = np.array([0, size // 2])  # of a generation's best and median scores
         self._bests: deque[Floats] = deque(maxlen=self._window)
         self._medians: deque[Floats] = deque(maxlen=2 * self._patience)
 
     def spent(self, scores: Floats) -> Bools | bool:
         """Take in a generation's scores, (size,) or (runs, size), and judge each run."""
-        ordered = np.sort(scores).T
-        self._bests.append(ordered[0].copy())
-        self._medians.append(ordered[len(ordered) // 2].copy())
+        ordered = scores.copy()
+        ordered.sort()
+        marks = ordered.T[self._places]
+        self._bests.append(marks[0])
+        self._medians.append(marks[1])
         self._generation += 1
         if self._generation < self._window or (self._generation - self._window) % _CHECK_EVERY:
             return False

@@ -10,6 +10,7 @@ global random generator.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from swarmkit._base.arrays import Bools, Floats, Ints
 _MOST_CORRELATED = 300
 # Added to the diagonal for each variable: just enough that rounding cannot make a matrix singular.
 _RIDGE = 1e-15
+
+_Product = Callable[[Floats, Floats], Floats]
 
 
 class _Rates:
@@ -92,6 +95,11 @@ class Strategy:
         self._rates = _Rates(dim, size, self._separable)
         self._path, self._sigma_path = np.zeros(mean.shape), np.zeros(mean.shape)
         self._generation = 0
+        # On the small arrays of one run, the method `dot` takes half the time of the ufuncs.
+        self._matmul: _Product = np.matmul if runs else np.ndarray.dot
+        self._vecmat: _Product = np.vecmat if runs else np.ndarray.dot
+        self._vecdot: _Product = np.vecdot if runs else np.ndarray.dot
+        self._outer: _Product = np.multiply if runs else np.ndarray.dot  # of a column and a row
         if not self._separable:
             self._correlation: Floats = np.tile(np.eye(dim), (*runs, 1, 1))
             self._factor = self._correlation
@@ -99,8 +107,10 @@ class Strategy:
     def ask(self) -> Floats:
         """Draw a generation, (..., size, dim)."""
         self._z = self._rng.standard_normal(self._shape)
-        self._y = self._z if self._separable else self._z @ self._factor.mT
-        return self.mean[..., None, :] + self.spread[..., None, :] * self._y
+        self._y = self._z if self._separable else self._matmul(self._z, self._factor.mT)
+        drawn = self.spread[..., None, :] * self._y
+        drawn += self.mean[..., None, :]
+        return drawn
 
     def move(self, shift: Floats, moved: Bools) -> None:
         """Note that the points ``moved`` (..., size) were evaluated ``shift`` away from the draw.
@@ -118,18 +128,22 @@ class Strategy:
         rates, y, z = self._rates, self._y, self._z
         self._generation += 1
         weights = rates.mean_weights[ranks]
-        step = np.vecmat(weights, y)
+        step = self._vecmat(weights, y)
         self.mean = self.mean + self.spread * step
 
         self._sigma_path *= 1 - rates.sigma_path
-        self._sigma_path += rates.sigma_gain * np.vecmat(weights, z)
-        length = np.sqrt(np.vecdot(self._sigma_path, self._sigma_path)) / rates.normal_length
+        self._sigma_path += rates.sigma_gain * self._vecmat(weights, z)
+        length = np.sqrt(self._vecdot(self._sigma_path, self._sigma_path)) / rates.normal_length
         growth = np.exp(np.minimum(rates.sigma_path / rates.damping * (length - 1), 1))
 
         # While the step size is growing fast, the path would stretch the distribution too far.
         filled = math.sqrt(1 - (1 - rates.sigma_path) ** (2 * self._generation))
         steady = length < (1.4 + 2 / (self._dim + 1)) * filled
-        path = (1 - rates.path) * self._path + (rates.gain * steady)[..., None] * step
+        path = (1 - rates.path) * self._path
+        if steady.ndim:
+            path += (rates.gain * steady)[:, None] * step
+        elif steady:
+            path += rates.gain * step
 
         weights = rates.good_weights[ranks] + rates.bad_weights[ranks] / (np.vecdot(z, z) + 1e-9)
         if self._separable:
@@ -137,18 +151,18 @@ class Strategy:
         else:
             stretch = self._correlate(path, weights)
         self._path = path / stretch
-        spread = self.spread * stretch * growth[..., None]
+        spread = ((self.spread * stretch).T * growth).T
         self.spread = np.minimum(np.maximum(spread, self._least), self._most)
 
     def _correlate(self, path: Floats, weights: Floats) -> Floats:
         """Update the correlations, and return the factors (..., dim) on the spreads."""
         rates, dim = self._rates, self._dim
-        matrix = (self._y.mT * weights[..., None, :]) @ self._y
-        matrix += (rates.rank_one * path)[..., None] * path[..., None, :]
+        matrix = self._matmul(self._y.mT * weights[..., None, :], self._y)
+        matrix += self._outer((rates.rank_one * path)[..., None], path[..., None, :])
         matrix += rates.decay * self._correlation
         diagonal = matrix.reshape(-1, dim * dim)[:, :: dim + 1]
         stretch: Floats = np.sqrt(diagonal).reshape(path.shape)
-        matrix /= stretch[..., None] * stretch[..., None, :]
-        diagonal[:] = 1 + dim * _RIDGE
+        matrix /= self._outer(stretch[..., None], stretch[..., None, :])
+        diagonal.fill(1 + dim * _RIDGE)
         self._correlation, self._factor = matrix, np.asarray(np.linalg.cholesky(matrix), np.float64)
         return stretch

@@ -69,6 +69,7 @@ class Descent:
             count = min(math.ceil(_PART_GRADIENT * left), len(self._moving))
             self._moving = task.rng.choice(self._moving, count, replace=False)
         self._periodic = task.space.periodic[self._moving]
+        self._all_loose = np.ones(len(self._moving))
         self._differences = Differences(task, self._moving, parallel)
         self._measured_at = math.inf  # the score at which the noise was last measured
         self._forget()
@@ -136,7 +137,9 @@ class Descent:
         """Learn from a gradient, and search along the quasi-Newton direction; return the move."""
         before, moving = self.found, self._moving
         x = before.x[moving]
-        loose = (x != (gradient <= 0)) | self._periodic  # not pressed against a bound
+        loose = self._all_loose  # 0 for a variable that is pressed against a bound, and else 1
+        if x.item(x.argmin()) <= 0 or x.item(x.argmax()) >= 1:
+            loose = loose * ((x != (gradient <= 0)) | self._periodic)
         self._unit = self._unit or largest_entry(gradient * loose)
         if not 0 < self._unit < math.inf:
             return 0.0
@@ -147,8 +150,8 @@ class Descent:
         if len(self._inverse):
             uphill = self._inverse.times(uphill) * loose
         else:
-            uphill *= _FIRST_MOVE / np.sqrt(uphill @ uphill)
-        slope = -float(gradient @ uphill)
+            uphill *= _FIRST_MOVE / np.sqrt(uphill.dot(uphill))
+        slope = -float(gradient.dot(uphill))
         if -math.inf < slope < 0:
             unit, parallel = self._unit, self._parallel
             longer = max(1, _PROGRESS * self._differences.noise / unit / -slope)

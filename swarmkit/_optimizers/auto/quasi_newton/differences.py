@@ -6,7 +6,7 @@ from collections.abc import Generator
 import numpy as np
 
 import swarmkit as sk
-from swarmkit._base.arrays import Floats, Ints, every
+from swarmkit._base.arrays import Floats, Ints
 from swarmkit._optimizers.stage import (
     Found,
     comparable,
@@ -67,7 +67,8 @@ class Differences:
         """Probe each variable once, and the first ones a second time while ``probes`` last."""
         self._twice = min(probes - len(self._moving), len(self._moving))
         self._columns = np.concatenate([self._moving, self._moving[: self._twice]])
-        self._rows = np.arange(len(self._columns))
+        # Each probe's changed coordinate, as a flat index into the points of its step.
+        self._changed = np.arange(len(self._columns)) % self._step * self._task.dim + self._columns
 
     def gradient(self, found: Found) -> Generator[Floats, tuple[Floats, Floats], Floats]:
         """Estimate the gradient (moving,). It is 0 in a variable whose probes gave no score."""
@@ -79,14 +80,14 @@ class Differences:
         there, rises = here + moves, np.empty(len(here))
         for first in range(0, len(here), self._step):
             part = slice(first, first + self._step)
-            columns = self._columns[part]
-            points = found.x[None].repeat(len(columns), axis=0)
-            points[self._rows[: len(columns)], columns] = there[part]
+            changed = self._changed[part]
+            points = found.x[None].repeat(len(changed), axis=0)
+            points.put(changed, there[part])
             _, scores = yield points
             rises[part] = comparable(scores, found.score)
         moves = there - here
         slopes = rises / moves
-        gradient = slopes[:count]
+        gradient: Floats = slopes[:count]
         if twice:  # the slope here of the parabola through both probes, if both gave a score
             near, far = gradient[:twice], slopes[count:]
             excess = (far - near) * (moves[:twice] / (moves[count:] - moves[:twice]))
@@ -94,7 +95,9 @@ class Differences:
             near[:] = np.where(np.isfinite(excess), near - excess, either)
             if self.central:
                 self._adapt(2 * np.abs(excess) * self._lengths, found.score)
-        return gradient if every(usable := np.isfinite(gradient)) else np.where(usable, gradient, 0)
+        if largest_entry(gradient) < math.inf:
+            return gradient
+        return np.where(np.isfinite(gradient), gradient, 0)
 
     def _adapt(self, bends: Floats, score: float) -> None:
         """Aim for lengths over which the curvature just shows above the noise."""

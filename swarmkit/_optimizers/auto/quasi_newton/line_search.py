@@ -25,7 +25,7 @@ def line_search(start: Found, direction: Floats, slope: float, unit: float, para
     aim, factor, last = min(1, longest / 2), _UNTESTED, max(parallel - 1, 1)
     for _ in range(_MOST_STEPS):
         lengths = [aim * factor ** (number / last) for number in range(last + 1)]
-        points, scores = yield start.x + np.array(lengths)[:, None] * direction
+        points, scores = yield start.x + np.array(lengths)[:, None].dot(direction[None])
         found = better_of(found, points, scores)
         for length, rise in zip(lengths, comparable(scores, start.score).tolist(), strict=True):
             bisect.insort(samples, (length, rise / unit))
