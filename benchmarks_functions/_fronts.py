@@ -56,7 +56,7 @@ class _Zdt(_Suite):
     class Params(RotationParams):
         dim: int = dim_param(30, least=2)
 
-    objectives = ("min", "min")
+    objectives = sk.Objectives(2)
 
     def _space(self) -> sk.Space:
         self._distances = self.params.dim - 1
@@ -136,7 +136,7 @@ class _Dtlz(_Suite):
         dim = given.dim or given.objectives - 1 + self._usual_distances
         if dim < given.objectives:
             raise sk.InputError(f"{given.objectives} objectives need a dim of at least as many")
-        self.objectives = ("min",) * given.objectives
+        self.objectives = sk.Objectives(given.objectives)
         self._positions, self._distances = given.objectives - 1, dim - given.objectives + 1
         super().__init__(**params | {"dim": dim})
 

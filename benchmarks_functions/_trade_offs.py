@@ -13,7 +13,7 @@ class TwoBarTruss(_Design):
     """The volume (m³) of two bars that carry 100 kN, against their stress (kPa)."""
 
     space = sk.Space({"area_1": (0.0, 0.01), "area_2": (0.0, 0.01), "height": (1.0, 3.0)})
-    objectives = {"volume": "min", "stress": "min"}  # noqa: RUF012
+    objectives = sk.Objectives({"volume": "min", "stress": "min"})
 
     def evaluate(self, x: Floats) -> Floats:
         """Return the volume and the greater stress, which is inf if a bar has no area."""
@@ -33,7 +33,7 @@ class WeldedBeamDeflection(_Design):
     space = sk.Space(
         {"weld": (0.125, 5.0), "length": (0.1, 10.0), "depth": (0.1, 10.0), "width": (0.125, 5.0)}
     )
-    objectives = {"cost": "min", "deflection": "min"}  # noqa: RUF012
+    objectives = sk.Objectives({"cost": "min", "deflection": "min"})
 
     def evaluate(self, x: Floats) -> Floats:
         """Return the cost and the deflection."""
@@ -70,7 +70,7 @@ class CarSideImpact(_Design):
             "roof_rail": (0.4, 1.2),
         }
     )
-    objectives = {"weight": "min", "force": "min", "velocity": "min"}  # noqa: RUF012
+    objectives = sk.Objectives({"weight": "min", "force": "min", "velocity": "min"})
 
     def evaluate(self, x: Floats) -> Floats:
         """Return the weight, the pubic force, and the mean velocity of the pillar and the door."""

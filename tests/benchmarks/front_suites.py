@@ -35,7 +35,7 @@ SUITES = {
 class Outside(sk.Problem):
     def __init__(self, function, bounds, objectives):
         super().__init__()
-        self.evaluate, self.objectives = function, ["min"] * objectives
+        self.evaluate, self.objectives = function, sk.Objectives(objectives)
         self.space = sk.Space([(float(a), float(b)) for a, b in zip(*bounds, strict=True)])
 
 

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from swarmkit._base.arrays import Floats, Ints, widened
 from swarmkit._base.errors import InputError
 from swarmkit._base.stored import StrPath, header, write_json
+from swarmkit._model.objectives import signs_of
 from swarmkit._model.result import views
 from swarmkit._model.result.common import BROKEN_OFF, Evaluation, as_points, evaluation_fields
 from swarmkit._model.result.single import Runs
@@ -92,7 +93,7 @@ class Front:
 
     @property
     def _signs(self) -> Floats:
-        return np.array([1.0 if way == "min" else -1.0 for way in self.objectives.values()])
+        return signs_of(self.objectives)
 
     def hypervolume(self, reference: ArrayLike | Mapping[str, float]) -> float:
         """Return the volume that the front dominates, up to a reference point.
