@@ -69,14 +69,15 @@ def to_time(grid: NDArray[Any], oversampling: int = 4) -> NDArray[Any]:
     Sample t is the sum over tones k of ``X[k] exp(2πj k t / samples)``, so its mean power is the
     grid's energy. The padding lies outside the band. Single precision stays single.
     """
-    from scipy import fft
-
     count = grid.shape[-1]
     samples, below = sample_count(count, oversampling), count // 2
     padded = np.zeros((*grid.shape[:-1], samples), np.result_type(grid.dtype, np.complex64))
-    padded[..., : count - below] = grid[..., below:]
-    padded[..., samples - below :] = grid[..., :below]
-    return fft.ifft(padded, norm="forward", overwrite_x=True)
+    # NumPy's transform is as quick as SciPy's, whose import would be a fifth of a small job. But
+    # it works in double precision unless it divides by the length, so that is made up for first.
+    scale = padded.dtype.type(samples).real
+    np.multiply(grid[..., below:], scale, out=padded[..., : count - below])
+    np.multiply(grid[..., :below], scale, out=padded[..., samples - below :])
+    return np.fft.ifft(padded, out=padded)
 
 
 def to_grid(signal: NDArray[Any], subcarriers: int) -> NDArray[Any]:

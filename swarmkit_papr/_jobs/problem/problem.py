@@ -100,13 +100,22 @@ class PaprProblem(SymbolBatch):
 
     def instances(self, runs: range, rngs: Sequence[np.random.Generator]) -> Self:
         drawn = copy.copy(self)
+        vars(drawn).pop("optimum", None)
         drawn.grid = self._file.read(runs) if self._file else self._source.grids(rngs)
         every = np.arange(len(runs))
         drawn.baseline = drawn.evaluate_instances(np.zeros((len(runs), len(self.space))), every)
-        if exact_seconds(self.scheme, *drawn.grid.shape[1:]) <= _OPTIMUM_SECONDS:
-            best = to_rows(self.scheme, drawn.engine.best_of_all())
-            drawn.optimum = drawn.evaluate_instances(best, every)
         return drawn
+
+    @cached_property
+    def optimum(self) -> NDArray[np.float64] | None:  # type: ignore[override]
+        """The lowest PAPR of each drawn symbol in dB, (symbols,), if it is quick to find."""
+        if self.baseline is None:
+            return None
+        if exact_seconds(self.scheme, *self.grid.shape[1:]) > _OPTIMUM_SECONDS:
+            return None
+        with self._lock:
+            best = to_rows(self.scheme, self.engine.best_of_all())
+        return self.evaluate_instances(best, np.arange(len(best)))
 
     def tables(self, x: NDArray[np.float64]) -> Sequence["Table"]:
         """Each antenna's PAPR before and after, and the chosen phases and shifts."""

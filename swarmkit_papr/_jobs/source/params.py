@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import field_validator, model_validator
 
 import swarmkit as sk
-from swarmkit_papr._io.channel import ChannelFile, read_channel
 from swarmkit_papr._signal.modulation import MODULATIONS, Constellation
 from swarmkit_papr._signal.numerology import EXAMPLES, Numerology
 from swarmkit_papr._signal.precoding import stream_count
+
+if TYPE_CHECKING:
+    from swarmkit_papr._io.channel import ChannelFile
 
 MAX_CHANNEL_ENTRIES = 2**22
 """The most that subcarriers x rx x tx, or subcarriers x taps, may come to."""
@@ -84,8 +86,10 @@ class SignalParams(sk.Params):
         return self
 
 
-def channel_file(values: Mapping[str, Any]) -> ChannelFile:
+def channel_file(values: Mapping[str, Any]) -> "ChannelFile":
     """Read the file that signal parameters name."""
+    from swarmkit_papr._io.channel import read_channel  # a job without files loads no readers
+
     return read_channel(
         Path(values["channel"]),
         variable=values.get("channel_variable"),

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from swarmkit_papr._io.channel import fit_notes
 from swarmkit_papr._jobs.source.params import SignalParams, channel_file
 from swarmkit_papr._signal.channel import fit_channel, frequency_response, rayleigh_taps
 from swarmkit_papr._signal.modulation import Constellation
@@ -71,6 +70,8 @@ class SymbolSource:
         """Say how a channel file was read, and how it fits the tones in use."""
         if self.measured is None:
             return []
+        from swarmkit_papr._io.channel import fit_notes
+
         used = self.numerology.used if used is None else used
         return [self._channel_layout, *fit_notes(self.measured, used)]
 

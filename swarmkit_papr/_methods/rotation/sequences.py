@@ -24,6 +24,7 @@ from swarmkit_papr._signal.ofdm import normalised, to_time, tones
 Floats = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Indices = Sequence[int] | Ints
+_Complex = NDArray[np.complex64]
 
 TIE = np.float32(1 - 2e-6)
 """A candidate must win by more than rounding: 0.00001 dB."""
@@ -33,6 +34,7 @@ OUTSIDE = "a candidate or a symbol number lies outside the problem's space"
 
 _KERNELS = "swarmkit_papr._methods.rotation.kernels.engine"
 _SAMPLES_AT_ONCE = 2**15  # fits the processor's second cache
+_PRODUCTS_AT_ONCE = 2**12  # of a phase vector and a sample
 _MOST_ROTATED_SAMPLES = 2**19  # 8 MB, as each is kept twice over so that a shift is a slice
 
 # Times of the code below, measured on the paper's set-up. They need only be roughly right.
@@ -61,7 +63,7 @@ class PartialSequences:
         self.roots = unit_roots(self.phases).astype(np.complex64)
         self._rotated: dict[tuple[int, ...], Floats] = {}
 
-    def pieces(self) -> Iterator[NDArray[np.complex64]]:
+    def pieces(self) -> Iterator[_Complex]:
         """Yield a few symbols at a time: (symbols, M, fractions, antennas, segments, samples)."""
         (segments, fractions, _), (count, antennas, subcarriers) = self.layout, self.grid.shape
         owned = partition_of(self.scheme, subcarriers) == np.arange(self.partitions)[:, None]
@@ -74,7 +76,7 @@ class PartialSequences:
             yield signal.reshape(*signal.shape[:3], antennas, segments, -1)
 
     @cached_property
-    def _signals(self) -> NDArray[np.complex64]:
+    def _signals(self) -> _Complex:
         """(symbols, M, fractions, samples): segment 0 of every antenna, then segment 1, ..."""
         signals = np.concatenate(list(self.pieces())).swapaxes(3, 4)
         return signals.reshape(*signals.shape[:3], -1)
@@ -228,8 +230,7 @@ def _screen(
     """Look at up to ``limit`` settings of the free partitions for the lowest peak below a ceiling.
 
     Returns that peak, with its setting in ``found``, or else the ceiling; and the number of
-    settings looked at. Only samples where the magnitudes add up to the best peak so far can rule a
-    setting out, so all phase vectors are tried on those first.
+    settings looked at.
     """
     others = [m for m in range(sequences.partitions) if m not in free]
     rest = _complex(sequences.summed(symbol, others, *held))
@@ -244,11 +245,10 @@ def _screen(
             sizes[j] = np.abs(terms[j])
         before = setting[1, free] = shifts
         tried = weights if limit is None else weights[: limit - screened]
-        hot = np.flatnonzero(rest_size + sizes.sum(axis=0) > np.sqrt(best * TIE))
-        estimates = np.abs(rest[hot] + tried @ terms[:, hot]).max(axis=1, initial=0) ** 2
-        for number in np.flatnonzero(estimates <= best * CULL).tolist():
+        survivors = _cull(rest, terms, tried, rest_size + sizes.sum(axis=0), best)
+        for number, estimate in zip(*survivors, strict=True):
             setting[0, free] = vectors[number]
-            if estimates[number] > best * CULL or (must_move and np.array_equal(setting, held)):
+            if estimate > best * CULL or (must_move and np.array_equal(setting, held)):
                 continue
             total = sequences.summed(symbol, others + free.tolist(), *setting)
             if (peak := _peak_power(total)) < best * TIE:
@@ -258,7 +258,26 @@ def _screen(
     return float(best), screened
 
 
-def _complex(parts: Floats) -> NDArray[np.complex64]:
+def _cull(
+    rest: _Complex, terms: _Complex, weights: _Complex, bound: Floats, best: np.float32
+) -> tuple[Ints, Floats]:
+    """Return the rows of ``weights`` whose sums may stay under a power, and their peaks, roughly.
+
+    Only samples where the ``bound`` on the magnitude reaches that power can rule a row out. The
+    highest go first, a few at a time: most rows fall at once, and BLAS starts no threads.
+    """
+    hot = np.flatnonzero(bound > np.sqrt(best * TIE))
+    hot, start = hot[np.argsort(-bound[hot])], 0
+    alive, peaks = np.arange(len(weights)), np.zeros(len(weights), np.float32)
+    while len(alive) and start < len(hot):
+        some = hot[start : (start := start + max(_PRODUCTS_AT_ONCE // len(alive), 1))]
+        sums = rest[some, None] + terms[:, some].T @ weights[alive].T
+        peaks = np.maximum(peaks, np.abs(sums).max(axis=0) ** 2)
+        alive, peaks = alive[peaks <= best * CULL], peaks[peaks <= best * CULL]
+    return alive, peaks
+
+
+def _complex(parts: Floats) -> _Complex:
     joined = np.empty(parts.shape[1], np.complex64)
     joined.real, joined.imag = parts
     return joined

@@ -156,3 +156,23 @@ def test_empty_partitions_of_a_file_are_pointed_out(cli, tmp_path):
     np.save(tmp_path / "narrow.npy", grid)
     shown = cli("optimize", "--problem", "papr", "--grid", "narrow.npy", "--budget", 20).out
     assert "empty" in shown
+
+
+def test_the_plain_search_loads_no_file_reader_and_no_scipy():
+    script = (
+        "import sys, swarmkit as sk, swarmkit_papr as sp;"
+        "sk.minimize(sp.PaprProblem(subcarriers=16, shifts=2), algo='swan', budget=20, seed=1);"
+        "print(*sys.modules)"
+    )
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "swarmkit._run.loop" in loaded
+    assert not {"scipy", "swarmkit_papr._io"} & loaded
+
+
+def test_each_drawing_has_the_optimum_of_its_own_symbols():
+    problem = sp.PaprProblem(**SMALL, shifts=2)
+    assert problem.optimum is None
+    first = problem.draw(range(2), 1)
+    assert first.optimum == pytest.approx(sp.reduce(first.grid, shifts=2).papr_db, abs=1e-4)
+    second = first.draw(range(3), 2)
+    assert second.optimum == pytest.approx(sp.reduce(second.grid, shifts=2).papr_db, abs=1e-4)
