@@ -1,15 +1,17 @@
 """Differential evolution."""
 
 import math
-from typing import Literal
+from collections.abc import Iterator
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 import swarmkit as sk
 from swarmkit._base.arrays import Ints
 from swarmkit._optimizers.asynchrony import without_barrier
 from swarmkit._optimizers.constraints.penalty import Penalty
-from swarmkit._optimizers.population import MOST_MEMBERS, fittest, pick
+from swarmkit._optimizers.population import DRAWN_AHEAD, MOST_MEMBERS, fittest, pick
 
 
 class De(sk.Optimizer):
@@ -51,26 +53,23 @@ class De(sk.Optimizer):
         return penalty.applied(without_barrier(task, self._generations(task, penalty)))
 
     def _generations(self, task: sk.Task, penalty: Penalty) -> sk.Search:
-        p, space, rng = self.params, task.space, task.rng
+        p, space = self.params, task.space
         size = p.population or usual_members(task.dim)
         walled = ~(space.periodic | space.categorical)
         x, score = yield task.sample(size)
+        draws, run = self._draws(task, size), np.arange(task.runs)[:, None]
         while True:
             score = penalty.rescore(x, score)
             if (kept := self._members(task, size)) < size:
                 (x, score), size = fittest(x, score, kept), kept
-            first, second, third = _three_others(rng, task.runs, size)
-            weight = p.weight * rng.uniform(1 - p.dither, 1 + p.dither, (task.runs, size, 1))
+                draws = self._draws(task, size)
+            first, second, third, place, weight, crossed = next(draws)
             if p.strategy == "current-to-pbest":
-                places = rng.integers(math.ceil(size / 5), size=score.shape)
-                good = np.take_along_axis(score.argsort(axis=1, kind="stable"), places, axis=1)
+                good = score.argsort(axis=1, kind="stable")[run, place]
                 base = x + weight * space.difference(pick(x, good), x)
             else:
                 base = pick(x, third if p.strategy == "rand" else score.argmin(1, keepdims=True))
             mutant = base + weight * space.difference(pick(x, first), pick(x, second))
-
-            crossed = task.sample(size) < p.crossover
-            np.put_along_axis(crossed, rng.integers(task.dim, size=(*score.shape, 1)), True, axis=2)
             trial = np.where(crossed, mutant, x)
             # Going halfway to a bound keeps members apart, where clipping would pile them on it.
             inside = trial.clip(0, 1)
@@ -78,7 +77,24 @@ class De(sk.Optimizer):
 
             trial, trial_score = yield trial
             better = trial_score <= score
-            x[better], score[better] = trial[better], trial_score[better]
+            np.copyto(x, trial, where=better[..., None])
+            np.copyto(score, trial_score, where=better)
+
+    def _draws(self, task: sk.Task, size: int) -> Iterator[tuple[NDArray[Any], ...]]:
+        """Yield each generation's random choices. Small populations draw many at once.
+
+        For each member they are three others, a place among the best fifth, the factor F, and the
+        variables that come from the mutant.
+        """
+        p, rng = self.params, task.rng
+        shape = 1 + DRAWN_AHEAD // (task.runs * size * task.dim), task.runs, size
+        while True:
+            others = _three_others(rng, shape)
+            place = rng.integers(math.ceil(size / 5), size=shape)
+            weight = p.weight * rng.uniform(1 - p.dither, 1 + p.dither, (*shape, 1))
+            crossed = rng.random((*shape, task.dim)) < p.crossover
+            np.put_along_axis(crossed, rng.integers(task.dim, size=(*shape, 1)), True, axis=3)
+            yield from zip(*others, place, weight, crossed, strict=True)
 
     def _members(self, task: sk.Task, now: int) -> int:
         """The size of the next generation. `auto` lets it fall."""
@@ -90,9 +106,10 @@ def usual_members(dim: int) -> int:
     return min(20 + 2 * dim, 100)
 
 
-def _three_others(rng: np.random.Generator, runs: int, size: int) -> tuple[Ints, Ints, Ints]:
-    """Draw, for each member, three distinct members (runs, size) other than itself."""
-    first, second, third = (rng.integers(1, size - k, size=(runs, size)) for k in range(3))
+def _three_others(rng: np.random.Generator, shape: tuple[int, ...]) -> tuple[Ints, Ints, Ints]:
+    """Draw, for each member, three distinct members other than itself; all are (..., size)."""
+    size = shape[-1]
+    first, second, third = (rng.integers(1, size - k, size=shape) for k in range(3))
     second += second >= first
     third += third >= np.minimum(first, second)
     third += third >= np.maximum(first, second)

@@ -5,6 +5,7 @@ import numpy as np
 from swarmkit._base.arrays import Floats, Ints
 
 MOST_MEMBERS = 100_000
+DRAWN_AHEAD = 2048  # random numbers; for fewer, the calls cost more than the drawing
 
 
 def pick(points: Floats, members: Ints) -> Floats:

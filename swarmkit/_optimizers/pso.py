@@ -9,7 +9,7 @@ import numpy as np
 import swarmkit as sk
 from swarmkit._base.arrays import Floats, Ints
 from swarmkit._optimizers.asynchrony import without_barrier
-from swarmkit._optimizers.population import MOST_MEMBERS, pick
+from swarmkit._optimizers.population import DRAWN_AHEAD, MOST_MEMBERS, pick
 
 
 class Pso(sk.Optimizer):
@@ -63,7 +63,7 @@ class Pso(sk.Optimizer):
         p = self.params
         shape = (task.runs, p.population, task.dim)
         while True:
-            own, social = task.rng.random((2, 1 + 2048 // math.prod(shape), *shape))
+            own, social = task.rng.random((2, 1 + DRAWN_AHEAD // math.prod(shape), *shape))
             own *= p.constriction * p.cognitive
             social *= p.constriction * p.social
             yield from zip(own, social, strict=True)

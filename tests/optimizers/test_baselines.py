@@ -137,7 +137,7 @@ def test_the_mutation_rate_is_as_asked():
 
 @given(st.integers(4, 12))
 def test_de_draws_three_distinct_other_members(size):
-    drawn = np.stack(_three_others(np.random.default_rng(1), 200, size))
+    drawn = np.stack(_three_others(np.random.default_rng(1), (200, size)))
     members = np.vstack([drawn, np.broadcast_to(np.arange(size), (1, 200, size))])
     assert np.diff(np.sort(members, axis=0), axis=0).all()
     assert all(set(column[:, 0]) == set(range(1, size)) for column in drawn)
