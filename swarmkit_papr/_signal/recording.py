@@ -33,18 +33,18 @@ class Recording:
     antennas: int
     length: int
     sample_rate: float | None
-    fetch: Callable[[int, int], NDArray[Any]]
+    _fetch: Callable[[int, int], NDArray[Any]]
     """Gives samples ``start`` to ``stop`` as (antennas, samples), unchecked."""
 
     @property
     def is_real(self) -> bool:
         """Whether the samples are stored as real numbers, without a Q part."""
-        return self.fetch(0, 1).dtype.kind != "c"
+        return self._fetch(0, 1).dtype.kind != "c"
 
     def read(self, start: int = 0, stop: int | None = None) -> Samples:
         """Return samples ``start`` to ``stop``, as in a slice, shaped (antennas, samples)."""
         start, stop, _ = slice(start, stop).indices(self.length)
-        values = self.fetch(start, max(start, stop))
+        values = self._fetch(start, max(start, stop))
         return np.ascontiguousarray(values, np.result_type(values.dtype, np.complex64))
 
 
@@ -77,7 +77,7 @@ def antenna(recording: Recording, number: int) -> Recording:
     """One antenna of a recording."""
 
     def fetch(start: int, stop: int) -> NDArray[Any]:
-        return recording.fetch(start, stop)[number : number + 1]
+        return recording._fetch(start, stop)[number : number + 1]
 
     return Recording(1, recording.length, recording.sample_rate, fetch)
 

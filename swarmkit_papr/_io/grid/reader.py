@@ -55,7 +55,7 @@ class GridFile:
     def files(self) -> tuple[Path, ...]:
         """All the files that it is read from."""
         recording = self.stored.recording if isinstance(self.stored, Framed) else None
-        return recording.origin.files if isinstance(recording, Waveform) else (self.path,)
+        return recording._origin.files if isinstance(recording, Waveform) else (self.path,)
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -84,7 +84,7 @@ class WaveformWriter:
             length = self._around.recording.length
         self._dtype = original.read(0, 1).dtype if original else np.dtype(np.complex128)
         self._recording = Recording(self._antennas, length, framing.sample_rate, self._fetch)
-        like = original.origin if isinstance(original, Waveform) else None
+        like = original._origin if isinstance(original, Waveform) else None
         self._target = plan_target(path, self._recording, None, like)
         self.files, self.notes = self._target.files, list[str]()
         self.reading: dict[str, Any] = {

@@ -99,13 +99,13 @@ def read_waveform(
             waveform = read_wav(path) if found == "wav" else read_raw(path, found)
         if not waveform.length:
             raise sk.InputError("it holds no samples")
-    notes, own = list(waveform.origin.notes), waveform.sample_rate
+    notes, own = list(waveform._origin.notes), waveform.sample_rate
     if (named := SUFFIXES.get(path.suffix.lower())) in ENCODINGS and named != found:
         notes.append(f"although its ending says {named}")
     if own and rate and own != rate:
         notes.append(f"the file's own rate, {own:g}, is overridden")
-    origin = replace(waveform.origin, notes=tuple(notes))
-    return replace(waveform, sample_rate=rate or own, origin=origin)
+    origin = replace(waveform._origin, notes=tuple(notes))
+    return replace(waveform, sample_rate=rate or own, _origin=origin)
 
 
 def _find_format(path: Path, stated: str | None) -> str:

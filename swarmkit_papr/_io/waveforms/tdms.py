@@ -36,7 +36,7 @@ def read_tdms(path: Path, variable: str | None, columns: str | None) -> Waveform
     except BaseException:
         file.close()
         raise
-    weakref.finalize(waveform.fetch, file.close)
+    weakref.finalize(waveform._fetch, file.close)
     return waveform
 
 

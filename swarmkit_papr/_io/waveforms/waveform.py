@@ -46,13 +46,9 @@ class Waveform(Recording):
     length : int
         Samples for each antenna.
     antennas : int
-    origin : object
-        How the file was stored, which `write_waveform` follows. Its fields are not public.
-    fetch : callable
-        What `read` calls; use that.
     """
 
-    origin: Origin
+    _origin: Origin
 
     @cached_property
     def samples(self) -> Samples:
@@ -65,7 +61,7 @@ class Waveform(Recording):
         return values[0] if self.antennas == 1 else values
 
     def __str__(self) -> str:
-        origin, rate = self.origin, self.sample_rate
+        origin, rate = self._origin, self.sample_rate
         kind = origin.format
         if origin.encoding is not None and origin.encoding.name != kind:
             kind += f" ({origin.encoding.name})"

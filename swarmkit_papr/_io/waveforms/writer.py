@@ -171,7 +171,7 @@ def scaled(recording: Recording, gain: float) -> Recording:
     """A recording times a factor."""
     if gain == 1:
         return recording
-    return replace(recording, fetch=lambda start, stop: gain * recording.read(start, stop))
+    return replace(recording, _fetch=lambda start, stop: gain * recording.read(start, stop))
 
 
 def write_waveform(
@@ -205,7 +205,7 @@ def write_waveform(
         they neither wrap round nor vanish.
     """
     recording = as_recording(samples, sample_rate)
-    like = samples.origin if isinstance(samples, Waveform) else None
+    like = samples._origin if isinstance(samples, Waveform) else None
     target = plan_target(Path(path), recording, format, like)
     largest = 0.0
     for start, stop in blocks(recording):

@@ -62,7 +62,7 @@ class CfrRequest:
 
     @property
     def origin(self) -> Origin | None:
-        return self.recording.origin if isinstance(self.recording, Waveform) else None
+        return self.recording._origin if isinstance(self.recording, Waveform) else None
 
     @property
     def stages(self) -> Stages:
@@ -172,10 +172,8 @@ class CfrResult:
     def _measure(self, recording: Recording) -> Measurement:
         job = self._job
         settings = Settings(self.sample_rate, job.bandwidth, skip_idle=job.skip_idle)
-        gaps = (
-            job.surveyed.survey.gaps
-        )  # the input's, so that both are measured over the same samples
-        return measure_recording(recording, settings, job.stages, gaps=gaps)
+        # The gaps are the input's, so that both are measured over the same samples.
+        return measure_recording(recording, settings, job.stages, gaps=job.surveyed.survey.gaps)
 
     def __repr__(self) -> str:
         return f"CfrResult(evm={self.evm:.4f}, true peak within {self._reduced.papr_db:.2f} dB)"
@@ -196,7 +194,7 @@ class CfrResult:
         if self.evm:
             with self._job.stages("Spectrum of the error") as progress:
                 found = survey(
-                    replace(result, fetch=error), self._job.surveyed.survey.width, progress
+                    replace(result, _fetch=error), self._job.surveyed.survey.width, progress
                 )
             shares = np.mean([found.spectra[number].shares for number in found.sounding], axis=0)
             added = Spectrum(shares), self.evm**2

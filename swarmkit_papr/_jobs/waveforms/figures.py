@@ -150,8 +150,8 @@ class Figures:
     def alignment(self) -> Alignment | None:
         """What was corrected before the EVM was measured; None without a reference.
 
-        It has the ``delay`` in samples, ``gain_db``, ``phase_deg``, the ``frequency`` offset in
-        cycles per sample, and the number of samples ``compared``.
+        It has the ``delay`` in samples, ``gain_db``, ``phase_deg``, the ``frequency_offset`` in
+        hertz, and the number of samples ``compared``.
         """
         found = [one.alignment for one in self._each.values() if one.alignment]
         return max(found, key=lambda alignment: alignment.evm, default=None)

@@ -213,9 +213,13 @@ def measure_recording(
             ).spectra
     with stages("Peaks") as progress:
         measured = envelopes(recording, found, settings.skip_idle, progress)
-    alignments = {} if ideal is None else _alignments(recording, ideal, found.sounding, stages)
+    alignments = {}
+    if ideal is not None:
+        alignments = _alignments(recording, ideal, found.sounding, settings.unit, stages)
     each = {n: AntennaFigures(one, spectra[n], alignments.get(n)) for n, one in measured.items()}
-    files = [f for one in (recording, ideal) if isinstance(one, Waveform) for f in one.origin.files]
+    files = [
+        f for one in (recording, ideal) if isinstance(one, Waveform) for f in one._origin.files
+    ]
     source = str(recording) if isinstance(recording, Waveform) else None
     saturated = _saturated(recording, found.largest_part, stages)
     return Measurement(
@@ -232,7 +236,7 @@ def measure_recording(
 
 def _saturated(recording: Recording, largest_part: float, stages: Stages) -> int:
     """Count an integer file's samples at full scale, unless it was merely scaled to fit."""
-    encoding = recording.origin.encoding if isinstance(recording, Waveform) else None
+    encoding = recording._origin.encoding if isinstance(recording, Waveform) else None
     if encoding is None or not encoding.is_integer:
         return 0
     if largest_part < (rail := 1 - 1 / min(encoding.full_scale, 2**15)):
@@ -244,16 +248,20 @@ def _saturated(recording: Recording, largest_part: float, stages: Stages) -> int
 
 
 def _alignments(
-    recording: Recording, ideal: Recording, numbers: list[int], stages: Stages
+    recording: Recording, ideal: Recording, numbers: list[int], rate: float, stages: Stages
 ) -> dict[int, Alignment]:
     try:
         with stages("Reference") as progress:
-            survey(ideal, None, progress, overlap=False)
+            sounding = survey(ideal, None, progress, overlap=False).sounding
     except sk.InputError as error:
         raise sk.InputError(f"the reference: {error}") from None
+    if silent := [number for number in numbers if number % ideal.antennas not in sounding]:
+        raise sk.InputError(
+            f"antenna {silent[0]} is silent in the reference, and not in the signal"
+        )
     return {
-        number: align(antenna(recording, number), antenna(ideal, number % ideal.antennas), stages)
-        for number in numbers
+        n: align(antenna(recording, n), antenna(ideal, n % ideal.antennas), rate, stages)
+        for n in numbers
     }
 
 

@@ -19,7 +19,8 @@ PROBABILITIES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 FILLS_THE_RATE = (
     "The spectrum reaches half the sample rate, so the peaks between samples depend on the "
     "converter's filter and may be several tenths of a dB higher. Oversample the waveform first. "
-    "If these are subcarriers, use reduce instead."
+    "A raw file read as the wrong type looks like this too, and so do subcarriers, which are for "
+    "reduce."
 )
 _LISTED_GAPS = 1000
 _SIDE_BY_SIDE = 4
@@ -28,6 +29,7 @@ _LEAKAGE_DB = 1.0
 """An ACLR that the bins at the channel's edge lower by more than this gets a note."""
 _DC_SHARE = 0.05
 """An offset with this share of the power moves the mean by 0.2 dB."""
+_ALIGNMENT = ("delay", "gain_db", "phase_deg", "frequency_offset", "compared")
 _CHECK_WORDS = {
     "true_papr_db": ("True PAPR", "at most"),
     "evm": ("EVM", "at most"),
@@ -227,11 +229,12 @@ def _evm_note(measured: Figures, whose: str) -> str | None:
         f"a gain of {found.gain_db:z.2f} dB",
         f"a phase of {found.phase_deg:z.1f}°",
     ]
-    if found.frequency:
-        offset = frequency_words(found.frequency * measured._settings.unit, measured._settings)
+    if found.frequency_offset:
+        offset = frequency_words(found.frequency_offset, measured._settings)
         corrections.append(f"a frequency offset of {offset}")
+    of = f" of the {measured.length:,}" * (found.compared < measured.length)
     return (
-        f"The EVM{whose} is over {found.compared:,} samples, after correcting "
+        f"The EVM{whose} is over {found.compared:,}{of} samples, after correcting "
         f"{', '.join(corrections[:-1])} and {corrections[-1]}."
     )
 
@@ -264,12 +267,5 @@ def figures(measured: Figures) -> dict[str, Any]:
         "occupied_bandwidth": measured.occupied_bandwidth,
         "aclr_db": measured.aclr_db,
         "evm": measured.evm,
-        "corrected": found
-        and {
-            "delay": found.delay,
-            "gain_db": found.gain_db,
-            "phase_deg": found.phase_deg,
-            "frequency_offset": found.frequency * measured._settings.unit,
-            "compared": found.compared,
-        },
+        "alignment": found and {name: getattr(found, name) for name in _ALIGNMENT},
     }

@@ -32,12 +32,14 @@ _NEGLIGIBLE = 0.01
 class Alignment:
     """What was corrected before the error was measured.
 
-    The waveform is closest to ``gain * exp(2j * pi * frequency * n) * reference(n - delay)``.
+    At sample n the waveform is closest to
+    ``gain * exp(2j * pi * frequency_offset * n / sample_rate) * reference(n - delay)``.
     """
 
     delay: float
     gain: complex
-    frequency: float
+    frequency_offset: float
+    """In hertz, or in cycles per sample if the rate is unknown."""
     evm: float
     compared: int
     """The samples in which the two overlap."""
@@ -51,8 +53,8 @@ class Alignment:
         return math.degrees(cmath.phase(self.gain))
 
 
-def align(signal: Recording, reference: Recording, stages: Stages) -> Alignment:
-    """Match one antenna's reference to its signal by least squares."""
+def align(signal: Recording, reference: Recording, rate: float, stages: Stages) -> Alignment:
+    """Match one antenna's reference to its signal by least squares; both are at this ``rate``."""
     with stages("Aligning") as progress:
         lag, middle = _whole_delay(signal, reference, progress)
     overlap = max(0, lag), min(signal.length, reference.length + lag)
@@ -87,7 +89,7 @@ def align(signal: Recording, reference: Recording, stages: Stages) -> Alignment:
             "the waveform does not match the reference at any delay: the error is stronger than "
             "the signal; check that they have the same sample rate, and I and Q the same way round"
         )
-    return Alignment(delay, fit.gain, frequency, fit.evm, stop - start)
+    return Alignment(delay, fit.gain, frequency * rate, fit.evm, stop - start)
 
 
 def _inner(span: tuple[int, int]) -> tuple[int, int]:
@@ -118,7 +120,7 @@ class _Fit:
         )
         filters = np.stack([taps, (late - early) / (2 * step)])
         gram = np.zeros((4, 4), complex)
-        part = Recording(1, span[1] - span[0], None, signal.fetch)
+        part = Recording(1, span[1] - span[0], None, signal._fetch)
         for first, last in blocks(part, progress):
             start, stop = span[0] + first, span[0] + last
             around = read_looped(reference, start - whole - _REACH, stop - whole + _REACH)

@@ -105,12 +105,12 @@ def test_evm_after_gain_phase_delay_and_frequency(delay, offset, part):
     late = fft.ifft(fft.fft(ideal) * np.exp(-2j * np.pi * fft.fftfreq(len(ideal)) * delay))
     dirty = (late + 0.02 * noise(len(ideal), seed=1))[part]
     turn = np.exp(1j * (1 + 2 * np.pi * offset * np.arange(len(dirty))))
-    measured = sp.measure(300 * turn * dirty, reference=ideal, max_evm=0.03)
+    measured = sp.measure(300 * turn * dirty, 2e6, reference=ideal, max_evm=0.03)
     found = measured.alignment
     assert measured.evm == pytest.approx(0.02, rel=0.03)
     assert found.delay == pytest.approx(delay - (part.start or 0), abs=0.002)
     assert found.gain == pytest.approx(300 * np.exp(1j), rel=0.003)
-    assert found.frequency == pytest.approx(offset, abs=1e-8)
+    assert found.frequency_offset == pytest.approx(offset * 2e6, abs=0.02)
     assert measured.passed
     assert ("frequency offset" in str(measured)) == bool(offset)
 
@@ -120,7 +120,14 @@ def test_a_packet_is_found_in_a_long_capture():
     capture[200_003:][: len(packet)] += packet
     measured = sp.measure(capture, reference=packet)
     assert (measured.alignment.delay, measured.evm) == pytest.approx((200_003, 0.01), abs=1e-3)
+    assert f"over {len(packet):,} of the 300,000 samples" in str(measured)
     assert sp.measure(packet, reference=packet).evm < 1e-6
+
+
+def test_a_silent_antenna_of_the_reference_is_named():
+    samples = noise(500)
+    with pytest.raises(sk.InputError, match="antenna 1 is silent in the reference"):
+        sp.measure([samples, samples], reference=[samples, 0 * samples])
 
 
 def test_antennas_and_silence():
