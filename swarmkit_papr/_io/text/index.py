@@ -20,7 +20,7 @@ FREQUENCY = "frequency"
 _AXES = ("symbol", "packet", "antenna", "subcarrier", "rx", "tx")
 _SECONDS = {"": 1, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12}
 _TIME = re.compile(
-    r"(?:t|time|timestamp|zeit|temps|seconds)(?:[\W_]*(?:in )?(?P<unit>[muµμnp]?)s(?:ec|econds)?)?"
+    r"(?:t|time|timestamp|zeit|temps|seconds?)(?:[\W_]*(?:in )?(?P<unit>[muµμnp]?)s(?:ec|econds)?)?"
     r"[\W_]*",
     re.IGNORECASE,
 )

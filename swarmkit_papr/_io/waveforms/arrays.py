@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +28,8 @@ AXES = ("antenna", "sample", "iq")
 _LIKELY_ANTENNAS = 16
 _SAMPLES_FOR_EACH_ANTENNA = 32
 """A matrix with more rows than the first of these, or squarer than the second, may be a grid."""
+_SHORTEST_RAMP = 16
+"""Fewer samples than this may rise throughout by chance."""
 
 
 def read_array(path: Path, variable: str | None, axes: str | None, columns: str | None) -> Waveform:
@@ -43,7 +44,9 @@ def read_array(path: Path, variable: str | None, axes: str | None, columns: str 
         if shape[0] % 2:
             raise sk.InputError(f"the last sample is cut off: {shape[0]:,} values are not pairs")
         shape, axes = (shape[0] // 2, 2), "sample,iq"
-    names = _guess_axes(stored, shape) if axes is None else _stated_axes(axes, stored, shape)
+    names = (
+        _guess_axes(stored, shape, columns) if axes is None else _stated_axes(axes, stored, shape)
+    )
     shape = shape if len(names) == len(shape) else stored.shape
     lengths = dict(zip(names, shape, strict=True))
     if lengths.get("iq", 2) != 2 or ("iq" in names and stored.dtype.kind == "c"):
@@ -60,14 +63,42 @@ def read_array(path: Path, variable: str | None, axes: str | None, columns: str 
 
     notes = [*stored.notes, *[f"axes {','.join(names)}"] * (len(names) > 1)]
     samples_first = stored.shape[0] == lengths["sample"]
-    origin = Origin(stored.format, (path,), None, stored.variable, samples_first, {}, tuple(notes))
-    origin = replace(origin, timed=stored.format == "text" and stored.sample_rate is not None)
-    if not stated and looks_modulated(fetch(0, VALUES_TO_EXAMINE // lengths.get("antenna", 1))):
+    origin = Origin(
+        stored.format,
+        (path,),
+        variable=stored.variable,
+        samples_first=samples_first,
+        notes=tuple(notes),
+        timed=stored.format == "text" and stored.sample_rate is not None,
+    )
+    antennas = lengths.get("antenna", 1)
+    if not stated:
+        _refuse_other_data(fetch(0, VALUES_TO_EXAMINE // antennas), f"--axes {','.join(names)}")
+    return Waveform(antennas, lengths["sample"], stored.sample_rate, fetch, origin)
+
+
+def _refuse_other_data(values: NDArray[Any], override: str) -> None:
+    """Refuse (antennas, samples) that are evidently subcarriers, or have times among them."""
+    if looks_modulated(values):
         raise sk.InputError(
             "its values look like modulated subcarriers, not like samples in time (see swarmkit "
-            f"papr reduce); if it is a waveform, state --axes {','.join(names)}"
+            f"papr reduce); if it is a waveform, state {override}"
         )
-    return Waveform(lengths.get("antenna", 1), lengths["sample"], stored.sample_rate, fetch, origin)
+    if any(map(_rises_steadily, [*values.real, *values.imag])):
+        raise sk.InputError(
+            "one of its columns or rows rises steadily, as times do, and would be taken for "
+            "signal; leave it out, or in a text file head it 'time (s)'. If it is signal after "
+            f"all, state {override}"
+        )
+
+
+def _rises_steadily(values: NDArray[Any]) -> bool:
+    """Whether the values never fall and keep near a line, which rounding may have made steps of."""
+    if len(values) < _SHORTEST_RAMP or not np.isfinite(values).all():
+        return False
+    line = np.linspace(float(values[0]), float(values[-1]), len(values))
+    near = np.abs(values - line).max() < (line[-1] - line[0]) / 4
+    return bool(near and (values[1:] >= values[:-1]).all())
 
 
 def _open(path: Path, variable: str | None, axes: str | None, columns: str | None) -> Stored:
@@ -94,13 +125,13 @@ def real_advice(what: str) -> str:
     )
 
 
-def _guess_axes(stored: Stored, shape: tuple[int, ...]) -> list[str]:
+def _guess_axes(stored: Stored, shape: tuple[int, ...], columns: str | None) -> list[str]:
     if stored.centred or {"symbol", "packet"} & set(stored.axes or ()):
         raise sk.InputError("it lists subcarriers, so it is a grid; see swarmkit papr reduce")
     names = ["antenna"] * len(shape)
     names[int(np.argmax(shape))] = "sample"
     pairs = [at for at, length in enumerate(shape) if length == 2 and names[at] != "sample"]
-    if stored.dtype.kind != "c" and len(pairs) == 1:
+    if stored.dtype.kind != "c" and len(pairs) == 1 and columns != "single":
         names[pairs[0]] = "iq"
     others = [length for name, length in zip(names, shape, strict=True) if name == "antenna"]
     likely = min(_LIKELY_ANTENNAS, max(shape) / _SAMPLES_FOR_EACH_ANTENNA)

@@ -16,6 +16,7 @@ import swarmkit as sk
 from swarmkit_papr._io.stored import PART_NAMES, join_parts
 from swarmkit_papr._io.waveforms.arrays import real_advice
 from swarmkit_papr._io.waveforms.waveform import Origin, Waveform
+from swarmkit_papr._signal.recording import refuse_unsigned
 
 _LOADED_WHOLE = 2**24
 """Values. `nptdms` reads a whole chunk for any part of it, and small files are often one chunk."""
@@ -43,10 +44,13 @@ def read_tdms(path: Path, variable: str | None, columns: str | None) -> Waveform
 def _waveform(path: Path, file: Any, variable: str | None, columns: str | None) -> Waveform:
     if file.file_status.incomplete_final_segment:
         raise sk.InputError("truncated: its last TDMS segment is cut off")
+    if columns not in (None, "pairs", "single"):
+        raise sk.InputError.unknown("--columns value", columns, ("pairs", "single"))
     name, channels = _choose(file, variable)
     first, count = channels[0], len(channels[0])
+    refuse_unsigned(first.dtype)
     properties = {**file.properties, **file[first.group_name].properties, **first.properties}
-    split = [channel.name.lower() for channel in channels] in PART_NAMES
+    split = _parts(channels) is not None
     interleaved = first.dtype.kind != "c" and not split and columns != "single"
     marked = "interleaved" in str(properties.get("NI_RF_WaveformType", "")).lower()
     if interleaved and not marked and columns != "pairs":
@@ -68,7 +72,8 @@ def _waveform(path: Path, file: Any, variable: str | None, columns: str | None) 
             return join_parts(values[:, ::2], values[:, 1::2])
         return join_parts(values[:1], values[1:]) if split else values
 
-    origin = Origin("tdms", (path,), variable=name)
+    notes = (f"channels {first.name!r} and {channels[-1].name!r}",) * split
+    origin = Origin("tdms", (path,), variable=name, notes=notes)
     return Waveform(1 if split else len(channels), count // step, _rate(properties), fetch, origin)
 
 
@@ -80,7 +85,7 @@ def _choose(file: Any, variable: str | None) -> tuple[str, list[Any]]:
         if (found := [c for c in group.channels() if len(c) > 1 and c.dtype.kind in "iufc"])
     }
     single = {f"{c.group_name}/{c.name}": [c] for found in groups.values() for c in found}
-    choices = single | groups
+    choices = single | {name: _parts(found) or found for name, found in groups.items()}
     if not groups:
         raise sk.InputError("no channel of numbers in it")
     if variable is not None and variable not in choices:
@@ -91,6 +96,13 @@ def _choose(file: Any, variable: str | None) -> tuple[str, list[Any]]:
         listing = ", ".join(map(repr, list(single)[:12]))
         raise sk.InputError(f"several candidate channels: {listing}; choose with --variable")
     return name, choices[name]
+
+
+def _parts(channels: list[Any]) -> list[Any] | None:
+    """The real channels named I and Q, in that order, wherever they stand in their group."""
+    named = {channel.name.lower(): channel for channel in channels if channel.dtype.kind != "c"}
+    pairs = ([named[part] for part in pair] for pair in PART_NAMES if named.keys() >= {*pair})
+    return next(pairs, None)
 
 
 def _rate(properties: dict[str, Any]) -> float | None:

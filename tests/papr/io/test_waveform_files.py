@@ -139,6 +139,43 @@ def test_tdms_channels(tmp_path, monkeypatch, loaded_whole):
         read_waveform("cut.tdms", variable="a")
 
 
+def test_tdms_parts_are_found_by_name_and_must_be_signed():
+    nptdms = pytest.importorskip("nptdms")
+    counts = np.rint(1000 * PAIRS + 2048).astype(np.uint16)
+    groups = {
+        "scope": {"Time": np.arange(500), "Q": X.imag, "I": X.real},
+        "adc": {"I": counts[:, 0], "Q": counts[:, 1]},
+    }
+    with nptdms.TdmsWriter("x.tdms") as file:
+        for group, channels in groups.items():
+            file.write_segment([nptdms.ChannelObject(group, n, +v) for n, v in channels.items()])
+    np.testing.assert_array_equal(read_waveform("x.tdms", variable="scope").samples, X)
+    with pytest.raises(sk.InputError, match="unsigned"):
+        read_waveform("x.tdms", variable="adc")
+
+
+@pytest.mark.parametrize("times", [np.arange(500) / 1e6 - 1e-4, (np.arange(500) / 30.72).round()])
+def test_unnamed_times_are_not_taken_for_signal(times):
+    np.savetxt("scope.csv", np.c_[times + 0.5, X.real], delimiter=",")
+    np.save("real.npy", [times, X.real])
+    np.save("complex.npy", np.c_[times, X])
+    for name in ("scope.csv", "real.npy", "complex.npy"):
+        with pytest.raises(sk.InputError, match="rises steadily"):
+            read_waveform(name)
+    with pytest.raises(sk.InputError, match="state --axes"):  # two real signals are not I and Q
+        read_waveform("scope.csv", columns="single")
+    stated = read_waveform("real.npy", axes="iq,sample")
+    np.testing.assert_array_equal(stated.samples, times + 1j * X.real)
+
+
+def test_an_oscilloscope_heads_its_times_with_their_unit():
+    table = np.c_[np.arange(500) / 1e6, X.real]
+    np.savetxt("x.csv", table, delimiter=",", header="second,Volt", comments="")
+    read = read_waveform("x.csv", columns="single")
+    assert read.sample_rate == 1e6
+    np.testing.assert_array_equal(read.samples, X.real)
+
+
 @given(st.sampled_from(["sc16", "sc8", "cu8"]), st.complex_numbers(max_magnitude=1e9))
 def test_integers_saturate(name, value):
     encoding = ENCODINGS[name]
