@@ -22,7 +22,7 @@ from swarmkit_papr._methods.rotation.scheme import Scheme
 from swarmkit_papr._methods.rotation.solvers import Exact
 from swarmkit_papr._methods.side_info import SideInfo
 from swarmkit_papr._methods.stored import stored_params
-from swarmkit_papr._signal.domain import refuse_waveform
+from swarmkit_papr._signal.domain import NOISE_LIKE, is_noise_like, refuse_waveform
 from swarmkit_papr._signal.ofdm import as_grid, normalised
 
 MAX_GRID_VALUES = 2**31
@@ -198,6 +198,11 @@ def reduce(
         allowance = allowance.model_copy(update={"reserve": columns})
     if caution := settings.caution:
         warnings.warn(caution, stacklevel=2)
+    if given.ndim < 3 and is_noise_like(given):
+        warnings.warn(
+            f"{NOISE_LIKE}: use measure or cfr. A grid with all three axes draws no such warning.",
+            stacklevel=2,
+        )
 
     whole = blank_arrays(settings, symbols.shape, complex_type(given))
     whole |= {name: np.zeros(count) for name in ("evm", "reserved_power_db")}

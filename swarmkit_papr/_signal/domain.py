@@ -16,6 +16,11 @@ WAVEFORM_COMMANDS = (
     "'swarmkit papr measure' measures a waveform, and 'swarmkit papr cfr' lowers its peaks"
 )
 
+NOISE_LIKE = (
+    "The values look like noise, with no constellation and no guards. They are taken for "
+    "subcarriers; if they are samples in time, these figures mean nothing"
+)
+
 _SHORTEST = 32
 _LONGEST_SYMBOL = 4096
 """The largest FFT of LTE, NR and Wi-Fi."""
@@ -36,6 +41,8 @@ _MOST_LIKENESS = 0.3
 """The correlation of neighbours. A waveform that fills three quarters of its rate has this."""
 _EMPTY = 0.01
 """A column with less than this share of the mean power is a guard."""
+_FEW_NULLS = 0.02
+"""The share of a waveform's values that may pass for nulls by chance. Guards take more."""
 
 _Rows = NDArray[np.complex128]
 
@@ -83,6 +90,23 @@ def looks_modulated(values: NDArray[Any]) -> bool:
     filled = power[:, power.mean(axis=0) > _EMPTY * power.mean()]
     kurtosis = np.mean(filled**2) / filled.mean() ** 2
     return bool(likeness < _MOST_LIKENESS and kurtosis < _KURTOSIS)
+
+
+def is_noise_like(values: NDArray[Any]) -> bool:
+    """Whether the last axis holds Gaussian values without nulls.
+
+    Precoded subcarriers are like that, and so is a waveform that fills its whole sample rate. No
+    test can tell the two apart, so this is a reason for a caution and not for a refusal.
+    """
+    if values.shape[-1] < _SHORTEST or values.size < _VALUES_FOR_KURTOSIS:
+        return False
+    rows = _excerpt(np.atleast_2d(values))
+    if rows is None:
+        return False
+    power = np.abs(rows.ravel()) ** 2
+    runs = power[: len(power) // 4 * 4].reshape(-1, 4).mean(axis=1)  # noisy guards are weak in runs
+    nulls = max(np.mean(power < 1e-12), np.mean(runs < _EMPTY * power.mean()))
+    return bool(nulls < _FEW_NULLS and _kurtosis(rows) > _KURTOSIS)
 
 
 def refuse_waveform(values: NDArray[Any]) -> None:
@@ -153,11 +177,6 @@ def _prefix_lag(rows: _Rows) -> int | None:
 
 def _is_inverse_fft(rows: _Rows) -> bool:
     """Whether rows without nulls are the inverse FFTs of modulated tones."""
-
-    def kurtosis(values: _Rows) -> float:
-        power = np.abs(values) ** 2
-        return float(np.mean(np.mean(power**2, axis=1) / np.mean(power, axis=1) ** 2))
-
     if (np.abs(rows).max(axis=0) < 1e-6).any():
         return False
     spectra = np.fft.fft(rows)
@@ -165,4 +184,12 @@ def _is_inverse_fft(rows: _Rows) -> bool:
     if (empty[:-3] & empty[1:-2] & empty[2:-1] & empty[3:]).any():  # a guard band
         return True
     enough = rows.size >= _VALUES_FOR_KURTOSIS
-    return enough and kurtosis(spectra) < _KURTOSIS < kurtosis(rows) < 4 - _KURTOSIS
+    return enough and _kurtosis(spectra) < _KURTOSIS < _kurtosis(rows) < 4 - _KURTOSIS
+
+
+def _kurtosis(rows: _Rows) -> float:
+    """The mean over the rows, each at its own power."""
+    sizes = np.abs(rows)
+    power = np.square(sizes / np.maximum(sizes.max(axis=1, keepdims=True), 1e-300))
+    power /= np.maximum(power.mean(axis=1, keepdims=True), 1e-300)
+    return float(np.mean(power**2))

@@ -20,7 +20,13 @@ from swarmkit_papr._io.layout import Axes, resolve_axes, resolve_order
 from swarmkit_papr._io.stored import Request, Stored, check_finite
 from swarmkit_papr._io.waveforms import formats as waveform_formats
 from swarmkit_papr._io.waveforms.waveform import Waveform
-from swarmkit_papr._signal.domain import VALUES_TO_EXAMINE, WAVEFORM_COMMANDS, waveform_evidence
+from swarmkit_papr._signal.domain import (
+    NOISE_LIKE,
+    VALUES_TO_EXAMINE,
+    WAVEFORM_COMMANDS,
+    is_noise_like,
+    waveform_evidence,
+)
 from swarmkit_papr._signal.framing import Framed
 from swarmkit_papr._signal.nulls import used_tones
 from swarmkit_papr._signal.numerology import MAX_SUBCARRIERS, Numerology
@@ -139,6 +145,9 @@ def read_grid(
     if numerology is not None and width > len(peaks):
         words.append(f"placed on the {width:,} tones of {numerology.name}")
     layout = ", ".join(words + stored.notes)
+    plain = numerology is None and not _is_stated(stored, request) and in_use.all()
+    if plain and _may_be_samples(stored, found):
+        layout += f". {NOISE_LIKE}: {WAVEFORM_COMMANDS}. Stating {flag}axes ends this caution."
     return GridFile(path, stored, found, order, width, positions, level > 0, layout)
 
 
@@ -168,7 +177,7 @@ def _from_waveform(
 
 def _find_axes(stored: Stored, request: Request, expected: Collection[int]) -> Axes:
     """Settle the axes. Unless the layout is stated, make sure that this is no waveform."""
-    stated = request.axes or request.order or stored.names_tones or stored.centred
+    stated = _is_stated(stored, request)
     if stored.time_column and not stated:
         _refuse_evident(f"its rows are counted by the column {stored.time_column!r}", request)
     try:
@@ -185,6 +194,17 @@ def _find_axes(stored: Stored, request: Request, expected: Collection[int]) -> A
     if not stated:
         _refuse_evident(waveform_evidence(found.view(stored.load(), AXES)), request)
     return found
+
+
+def _is_stated(stored: Stored, request: Request) -> bool:
+    """Whether the user or the file says that it holds subcarriers."""
+    return bool(request.axes or request.order or stored.names_tones or stored.centred)
+
+
+def _may_be_samples(stored: Stored, axes: Axes) -> bool:
+    """Whether the array has a waveform's shape, a vector or a matrix, and a white one's values."""
+    is_flat = 1 in (axes.length("symbol"), axes.length("antenna"))
+    return is_flat and is_noise_like(axes.view(stored.load(), AXES))
 
 
 def _refuse_evident(evidence: str | None, request: Request) -> None:

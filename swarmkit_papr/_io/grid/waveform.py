@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,6 +17,8 @@ from swarmkit_papr._io.waveforms.formats import read_waveform
 from swarmkit_papr._io.waveforms.waveform import Waveform
 from swarmkit_papr._io.waveforms.writer import plan_target, scaled, write_recording
 from swarmkit_papr._signal.framing import Framed, Framing, fade
+from swarmkit_papr._signal.measurements.envelope import envelopes
+from swarmkit_papr._signal.measurements.survey import survey
 from swarmkit_papr._signal.numerology import Numerology
 from swarmkit_papr._signal.ofdm import tones
 from swarmkit_papr._signal.recording import BLOCK, Recording, check_finite, in_hertz
@@ -69,7 +72,7 @@ class WaveformWriter:
     reading : dict
         What it takes to read the symbols back.
     notes : list of str
-        What the file's type did to the samples.
+        What the figures of the symbols alone do not say of the file.
     """
 
     def __init__(
@@ -114,11 +117,24 @@ class WaveformWriter:
             self._copy(around.recording, around.stop, around.recording.length)
         gain = self.reading["gain"] = self._target.gain(self._largest)
         write_recording(self._target, scaled(self._recording, gain), self._paths)
+        with suppress(sk.InputError):  # too short to measure, say
+            found = envelopes(self._recording, survey(self._recording, overlap=False), False, None)
+            self.notes.append(
+                "The whole waveform's true PAPR, with the prefixes and the joins between symbols, "
+                f"is {max(one.true_papr_db for one in found.values()):.2f} dB."
+            )
+        if self._shaped:
+            self.notes.append(
+                "The symbols are joined by a window of our own, not by the input's filter. A "
+                "receiver drops the joins, but 'papr measure --reference' counts them as EVM."
+            )
         if self._target.is_integer and self._target.encoding:
             scaling = f"scaled by {gain:.6g} and " * (gain != 1)
             self.notes.append(
                 f"The samples were {scaling}rounded to {self._target.encoding.name}, which adds an "
                 "error that the figures above leave out."
+                + " Some reach beyond its range, and saturate."
+                * (gain * self._largest > 1)
             )
 
     def _copy(self, recording: Recording, start: int, stop: int) -> None:

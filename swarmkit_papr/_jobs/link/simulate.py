@@ -26,6 +26,7 @@ from swarmkit_papr._methods.reduce import check_job, check_masks, used_columns
 from swarmkit_papr._methods.reservation import reserved_columns
 from swarmkit_papr._methods.rotation.scheme import Scheme
 from swarmkit_papr._methods.stored import stored_params, stored_settings
+from swarmkit_papr._signal.domain import NOISE_LIKE, is_noise_like
 from swarmkit_papr._signal.ofdm import tones
 
 DEFAULT_SYMBOLS = 200
@@ -140,6 +141,8 @@ def run_link(
     }
     result = _result(sums, transceiver, payload, {"symbols": count, **search, **resolved})
     notes = (*result.notes, *(() if own is None else _cautions(own[:count], used, scheme)))
+    if grid is not None and np.ndim(grid) < 3 and is_noise_like(np.asarray(grid)):
+        notes = (*notes, f"{NOISE_LIKE}.")
     return replace(result, lost_tones=int(used[reserved].sum()), notes=notes)
 
 

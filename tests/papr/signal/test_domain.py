@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from swarmkit_papr._signal.domain import waveform_evidence
+from swarmkit_papr._signal.domain import is_noise_like, waveform_evidence
 from swarmkit_papr._signal.framing import ofdm_modulate
 from swarmkit_papr._signal.nulls import in_fft_order, used_tones
 from swarmkit_papr._signal.numerology import Numerology
@@ -75,6 +75,16 @@ def test_a_grid_is_not_taken_for_a_waveform(kind):
 @pytest.mark.parametrize("kind", WAVEFORMS)
 def test_a_waveform_is_recognised(kind):
     assert [seed for seed in SEEDS if not waveform_evidence(WAVEFORMS[kind](seed))] == []
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_only_gaussian_values_without_nulls_are_noise_like(seed):
+    white, symbol = gaussian(512, seed=seed), loaded("lte-5", 1, seed)
+    assert is_noise_like(white)
+    assert is_noise_like(1e-9 * white.real)
+    comb = white * (np.arange(512) % 2)
+    for grid in (qam(512, seed=seed), symbol, noisy(symbol, 25, seed), symbol + 1e-16, comb):
+        assert not is_noise_like(grid)
 
 
 def found_in_use(grid):

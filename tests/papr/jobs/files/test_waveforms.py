@@ -1,11 +1,13 @@
 """Waveforms where grids are expected: refused, or cut into symbols and written back."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.signal import welch
+from scipy.signal import resample, welch
 
+import swarmkit_papr as sp
 from swarmkit_papr._io.grid import reader
 from swarmkit_papr._io.waveforms.formats import read_waveform
 from swarmkit_papr._io.waveforms.writer import write_waveform
@@ -47,6 +49,38 @@ def test_a_stated_layout_overrides_the_check(cli):
     assert "--start" in refusal(cli, "reduce", "x.npy", *JOB)
     found = report(cli, "reduce", "x.npy", "--axes", "subcarrier", "--scheme", "none")
     assert found["papr_before_db"] == pytest.approx([papr_db(SAMPLES)])
+
+
+def test_white_noise_is_accepted_as_a_grid_with_a_caution(cli):
+    def cautioned(values, *options):
+        np.save("x.npy", values)
+        found = report(cli, "reduce", "x.npy", "--scheme", "none", *options)
+        return "samples in time" in found["layout"][0]
+
+    assert cautioned(gaussian(1024))
+    assert cautioned(gaussian(2, 1024))
+    assert not cautioned(gaussian(1024), "--axes", "subcarrier")
+    assert not cautioned(gaussian(3, 2, 128))
+    assert not cautioned(qam(1024))
+    assert not cautioned(np.pad(gaussian(900), 62))
+    with pytest.warns(UserWarning, match="samples in time"):
+        sp.reduce(gaussian(1024), scheme="none")
+    with warnings.catch_warnings(action="error"):
+        for grid in (gaussian(1, 1, 1024), qam(1024), np.pad(gaussian(900), 62)):
+            sp.reduce(grid, scheme="none")
+    assert "samples in time" in str(sp.link(gaussian(1024), scheme="none", awgn=True, seed=1))
+
+
+def test_the_peaks_at_the_joins_of_a_written_waveform_are_reported(cli):
+    np.save("x.npy", qam(40, 1, 128) * LTE.used)
+    job = ("--numerology", LTE.name, "--scheme", "none", "--target", 4)
+    found = report(cli, "reduce", "x.npy", *job, "--out", "y.cf64")
+    samples = np.fromfile("y.cf64", complex)
+    power = abs(resample(samples, 4 * len(samples))) ** 2
+    note = next(note for note in found["notes"] if "true PAPR" in note)
+    stated = float(note.split()[-2])
+    assert stated == pytest.approx(10 * np.log10(power.max() / power.mean()), abs=0.1)
+    assert stated > found["whole_signal_db"]["after"] + 0.2
 
 
 @pytest.mark.parametrize(
