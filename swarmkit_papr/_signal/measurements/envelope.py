@@ -40,7 +40,7 @@ class PowerHistogram:
 
     def filled(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
         """The power in the middle of each bin that has samples, rising, and their number."""
-        bins = np.flatnonzero(self.counts)
+        bins = np.flatnonzero(self.counts > 0)  # several times faster than on the integers
         middles = ((bins + _FIRST_BIN) << _DROPPED_BITS) + (1 << _DROPPED_BITS - 1)
         return middles.astype(np.int32).view(np.float32).astype(np.float64), self.counts[bins]
 

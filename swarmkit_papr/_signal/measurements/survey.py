@@ -157,6 +157,8 @@ def _idle_gaps(found: Survey) -> NDArray[np.int64]:
     weighted = np.square(energy / energy.max()).sum() / (energy / energy.max()).sum() * energy.max()
     level = energy[energy > weighted * 10 ** (-IDLE_DB / 10)].mean()
     quiet = energy < level * 10 ** (-IDLE_DB / 10)
+    if not quiet.any():
+        return found.gaps
     runs = np.flatnonzero(np.diff(quiet, prepend=False, append=False)).reshape(-1, 2)
     gaps = np.minimum(runs * found.cell, found.length)
     return gaps[gaps[:, 1] - gaps[:, 0] >= _SHORTEST_GAP / found.width]
