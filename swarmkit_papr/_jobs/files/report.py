@@ -108,8 +108,8 @@ def lines(source: Source, outcome: FileReduction, report: dict[str, Any]) -> lis
             f"candidates per symbol, {outcome.seconds:.2f} s, seed {report['seed']}.",
         ]
     else:
-        ignoring = " that ignores the reserved tones" * bool(source.reserved)
-        text.append(f"No side information: any receiver{ignoring} works. {outcome.seconds:.2f} s.")
+        need = "only has to ignore the reserved tones" if source.reserved else "needs no change"
+        text.append(f"No side information: the receiver {need}. {outcome.seconds:.2f} s.")
     if source.scheme.candidates > 1:
         text.append("The receiver must undo the rotation; a standard one cannot.")
     if kept := len(source.scheme.keep):

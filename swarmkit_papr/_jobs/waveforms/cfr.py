@@ -206,12 +206,16 @@ class CfrResult:
         """Write the waveform to a file, or to a folder with its figures and plot.
 
         The ending of ``path`` and ``format`` are as for `write_waveform`. Rounding to an integer
-        type adds error, so the threshold is then found again and the file keeps to the limits.
-        Returns the files' names.
+        type adds error, so the threshold is then found again and the file keeps to the EVM. If
+        that leaves too little to reach the target, there is a warning. The samples are scaled to
+        suit such a type as by `write_waveform`. Returns the files' names.
         """
         target, folder = self._job.place(Path(path), format)
         with toolkit.lock_folder(folder):
-            return write(self._job.run(target) if target.is_integer else self, target, folder)
+            result = self._job.run(target) if target.is_integer else self
+            if result is not self and (miss := shortfall(result)):
+                warnings.warn(f"with the rounding to integers, {miss}", stacklevel=2)
+            return write(result, target, folder)
 
 
 def write(result: CfrResult, target: Target, folder: Path | None) -> list[str]:

@@ -192,3 +192,13 @@ def test_antennas_on_different_bands_are_reported_apart():
     samples = np.stack([noise(2**13, [(centre, 0.1)]) for centre in (0.2, -0.2)])
     words = re.search(r"in (\S+) .* antenna 0; (\S+) .* antenna 1", str(sp.cfr(samples, evm=0.03)))
     assert [float(low) for low in words.groups()] == pytest.approx([0.15, -0.25], abs=0.002)
+
+
+def test_saving_warns_if_rounding_loses_the_target(tmp_path):
+    samples = noise(8192)
+    needed = sp.cfr(samples, target_db=7.5).evm
+    out = sp.cfr(samples, target_db=7.5, evm=1.05 * needed)
+    assert out.true_papr_db <= 7.5
+    with pytest.warns(UserWarning, match="rounding to integers, the target of 7.5 dB is out of"):
+        out.save(tmp_path / "x.sc8")
+    assert sp.measure(sp.read_waveform(tmp_path / "x.sc8")).true_papr_db > 7.5
