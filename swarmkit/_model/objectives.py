@@ -10,6 +10,7 @@ import numpy as np
 from swarmkit._base.arrays import Floats
 from swarmkit._base.errors import InputError
 
+HOW_TO_DECLARE = 'set the attribute objectives = sk.Objectives(["min", "max"])'
 _DIRECTIONS = ("min", "max")
 _MOST_OBJECTIVES = 30  # beyond this nearly every point is on the front
 
@@ -66,14 +67,11 @@ def named_directions(objectives: Any) -> dict[str, str]:
 def declared_objectives(problem: Any) -> dict[str, str]:
     """A problem's objectives; empty if it has only one.
 
-    A problem may use the name for something of its own, even a property, which is left alone.
+    A problem may use the name for something of its own, so only `Objectives` counts, and no
+    property is called.
     """
     declared = inspect.getattr_static(problem, "objectives", None)
-    ways = list(declared.values()) if isinstance(declared, Mapping) else declared
-    if not isinstance(ways, list | tuple) or len(ways) < 2:
-        return {}
-    directions = all(isinstance(way, str) and way in _DIRECTIONS for way in ways)
-    return named_directions(declared) if directions else {}
+    return dict(declared) if isinstance(declared, Objectives) else {}
 
 
 def signs_of(objectives: Mapping[str, str]) -> Floats:

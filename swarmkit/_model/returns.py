@@ -46,7 +46,7 @@ def _values(returned: Any, count: int) -> Floats:
         return values.reshape(count)
     expected = "one real number" if count == 1 else f"{count} real numbers, one for each point"
     several = values is not None and values.size > count and values.size % count == 0
-    hint = "; for several objectives, use pareto" if several else ""
+    hint = "; for several objectives, use pareto, and in a Problem sk.Objectives" if several else ""
     raise InputError(f"the objective must return {expected}, but gave {_describe(returned)}{hint}")
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from swarmkit._base.errors import InputError
 from swarmkit._base.seeds import resolve_seed
 from swarmkit._model.budget import EvaluationBudget
-from swarmkit._model.objectives import declared_objectives, named_directions
+from swarmkit._model.objectives import HOW_TO_DECLARE, declared_objectives, named_directions
 from swarmkit._model.optimizer import Optimizer
 from swarmkit._model.params import our_name
 from swarmkit._model.problem import Problem
@@ -192,8 +192,7 @@ def _optimize(
     if bool(several) != (maximize is None):
         if several:
             raise InputError(f"{name} has several objectives: call pareto")
-        hint = '; for several, set its objectives to directions, such as ["min", "max"]'
-        raise InputError(f"{name} has one objective: call minimize{hint}")
+        raise InputError(f"{name} has one objective: call minimize; for several, {HOW_TO_DECLARE}")
     if problem.maximize and maximize is False:
         raise InputError(f"{name} is to be maximised: call maximize")
     callback = as_callback(options.get("callback"))

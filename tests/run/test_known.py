@@ -173,3 +173,12 @@ def test_a_known_point_without_the_objectives_constraints_draws_a_warning(recwar
     assert run((0.0, {"constraints": [0.5]})).fun >= 0.5 and not recwarn
     with pytest.warns(UserWarning, match="taken to be feasible"):
         assert run(0.0).fun == 0
+
+
+def test_an_optimisers_own_event_is_not_reported_as_known_values():
+    class Caching(sk.Optimizer):
+        def search(self, task):
+            task.count("known")
+            yield task.sample(1)
+
+    assert sk.minimize(np.sum, [(0, 1)], algo=Caching).message == "the optimiser finished"

@@ -1,6 +1,7 @@
 """Several objectives on the run loop, for every optimiser that supports them."""
 
 import csv
+import dataclasses
 
 import numpy as np
 import pytest
@@ -181,11 +182,32 @@ def test_the_wrong_call_or_count_is_named():
         sk.pareto(two, SQUARE, algo="pso")
 
 
-def test_a_problems_own_attribute_of_that_name_is_left_alone():
+@pytest.mark.parametrize(
+    "own",
+    [(bowl, np.sum), ["min", "max"], {"cost": "min", "gain": "max"}, 2, property(pytest.fail)],
+)
+def test_a_problems_own_attribute_of_that_name_is_left_alone(own):
     class Weighted(sk.Problem):
-        space, objectives = SQUARE, (bowl, np.sum)
+        space, objectives = SQUARE, own
 
         def evaluate(self, x):
-            return [sum(term(row) for term in self.objectives) for row in x]
+            return x.sum(axis=1)
 
     assert sk.minimize(Weighted(), algo="random", budget=5).success
+    assert isinstance(sk.run_many(Weighted(), runs=2, algo="random", budget=5), sk.Runs)
+    with pytest.raises(sk.InputError, match=r"objectives = sk\.Objectives"):
+        sk.pareto(Weighted())
+
+
+@pytest.mark.parametrize(("base", "name"), [(sk.Problem, "objectives"), (sk.Optimizer, "supports")])
+def test_a_newer_attribute_hides_no_mixins_and_gives_no_field_a_default(base, name):
+    assert getattr(type("Mixed", (base, type("Mixin", (), {name: 7})), {}), name) == 7
+    assert dataclasses.make_dataclass("Data", [name, "weights"], bases=(base,))(1, 2).weights == 2
+
+
+def test_an_optimisers_own_supports_are_no_abilities():
+    class Histogram(sk.Optimizer):
+        supports = (np.arange(3), np.arange(4))
+
+    with pytest.raises(sk.InputError, match="does not support several objectives"):
+        sk.pareto(two, SQUARE, algo=Histogram)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import swarmkit as sk
 from swarmkit._cli.solve.options import PROGRAM, Options, flag, with_shared_options
-from swarmkit._model.objectives import declared_objectives, named_directions
+from swarmkit._model.objectives import HOW_TO_DECLARE, declared_objectives, named_directions
 
 
 @with_shared_options
@@ -43,7 +43,10 @@ def pareto(
     directions = _directions(objectives, options.value_names) if applies else None
     problem, program = read_subject(options, objectives=directions)
     if not (names := declared_objectives(problem)):
-        raise sk.InputError(f"{options.problem} has one objective: use swarmkit optimize")
+        raise sk.InputError(
+            f"{options.problem} has one objective: use swarmkit optimize; "
+            f"for several, {HOW_TO_DECLARE}"
+        )
     limits = _limits(within or (), names)
     corner = (
         None if reference is None else [_number(v, "--reference") for v in reference.split(",")]
