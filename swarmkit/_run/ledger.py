@@ -16,7 +16,11 @@ CHECKPOINTS: Ints = np.concatenate([np.arange(1, 101), *(_DECADE * 10**k for k i
 """The evaluation counts at which history is kept: all up to 100, then at most 5% apart."""
 
 _HUGE = float(np.finfo(np.float64).max)
-_FEASIBLE = 1e140
+
+# The bands into which `rank` puts the scores of a job with constraints.
+LARGEST_PLAIN = 1e140  # a feasible value up to this size is its own score
+FEASIBLE_BELOW = 1e145  # larger ones are compressed, and stay below this
+INFEASIBLE_ABOVE = 1e150  # the score of even the least violation is above this
 
 
 def rank(values: Floats, violation: Floats | None) -> Floats:
@@ -31,8 +35,8 @@ def rank(values: Floats, violation: Floats | None) -> Floats:
     scores = np.where(np.isnan(values), np.inf, values.clip(-_HUGE, _HUGE))
     if violation is None:
         return scores
-    size = np.maximum(np.abs(scores) / _FEASIBLE, 1.0)
-    scores = np.where(size > 1, np.sign(scores) * _FEASIBLE * (1 + np.log(size)), scores)
+    size = np.maximum(np.abs(scores) / LARGEST_PLAIN, 1.0)
+    scores = np.where(size > 1, np.sign(scores) * LARGEST_PLAIN * (1 + np.log(size)), scores)
     measured = (violation > 0) & ((violation < np.inf) | (scores < np.inf))
     return np.where(measured, 1e200 * np.minimum(violation, _HUGE) ** 0.125, scores)
 

@@ -22,14 +22,15 @@ class Together:
 
     def propose(self, feedback: Feedback | None) -> Proposal | None:
         """Pass on the last step's feedback, and return the next proposal if there is one."""
-        proposal = _advance(self._search, feedback)
-        if proposal is None:
+        proposed = _advance(self._search, feedback)
+        if proposed is None:
             self._ledger.halt("finished")
-        elif proposal.points.ndim != 3 or proposal.points.shape[::2] != self._shape:
+            return None
+        proposal = proposed if isinstance(proposed, Proposal) else Proposal(proposed)
+        if proposal.points.ndim != 3 or proposal.points.shape[::2] != self._shape:
             runs, dim = self._shape
-            raise _wrong_shape(proposal, f"(runs, points, dim) = ({runs}, any, {dim})")
-        else:
-            self._numbers = _following(self._numbers, proposal.points.shape[1])
+            raise _wrong_shape(proposal.points, f"(runs, points, dim) = ({runs}, any, {dim})")
+        self._numbers = _following(self._numbers, proposal.points.shape[1])
         return proposal
 
     def numbers(self, run: int | slice) -> range:
@@ -50,43 +51,46 @@ class OneByOne:
             _start(optimizer, replace(task, rng=rng, runs=1, _which=run))
             for run, rng in enumerate(task.rng.spawn(task.runs))
         ]
-        self._last: dict[int, Proposal] = {}
+        self._rows: list[int | slice] = [slice(None)] * task.runs  # of each run's feedback
 
     def propose(self, feedback: Feedback | None) -> Proposal | None:
         """Pass on the last step's feedback, and return the next proposal if there is one."""
-        proposals, active = {}, self._ledger.active
+        active = self._ledger.active
+        drawn: dict[int, Floats] = {}
+        proposals: dict[int, Proposal] = {}  # of the runs that said more than their points
+        counts = [0] * len(active)
         for run in np.flatnonzero(active).tolist():
-            proposal = _advance(self._searches[run], feedback and self._share(feedback, run))
-            if proposal is None:
+            rows = self._rows[run]
+            share = feedback and (feedback[0][run, rows], feedback[1][run, rows])
+            proposed = _advance(self._searches[run], share)
+            if proposed is None:
                 self._ledger.halt("finished", np.arange(len(active)) == run)
-            elif proposal.points.ndim not in (1, 2) or proposal.points.shape[-1] != self._dim:
-                raise _wrong_shape(proposal, f"(points, {self._dim}) or ({self._dim},)")
-            else:
-                proposals[run] = proposal
-        self._last = proposals
-        if not proposals:
+                continue
+            if isinstance(proposed, Proposal):
+                proposals[run], proposed = proposed, proposed.points
+            if proposed.ndim not in (1, 2) or proposed.shape[-1] != self._dim:
+                raise _wrong_shape(proposed, f"(points, {self._dim}) or ({self._dim},)")
+            drawn[run], counts[run] = proposed, 1 if proposed.ndim == 1 else len(proposed)
+            self._numbers[run] = _following(self._numbers[run], counts[run])
+            if not self._asynchronous:
+                self._rows[run] = 0 if proposed.ndim == 1 else slice(counts[run])
+        if not drawn:
             return None
-        most = max(len(np.atleast_2d(proposal.points)) for proposal in proposals.values())
-        points = np.zeros((len(active), most, self._dim))
-        wanted = np.zeros((len(active), most), dtype=bool)
+        points = np.zeros((len(active), max(counts), self._dim))
+        wanted = np.zeros(points.shape[:2], dtype=bool)
+        for run, own in drawn.items():
+            points[run, : counts[run]], wanted[run, : counts[run]] = own, True
         for run, proposal in proposals.items():
-            count = len(np.atleast_2d(proposal.points))
-            self._numbers[run] = _following(self._numbers[run], count)
-            points[run, :count] = proposal.points
-            wanted[run, :count] = True if proposal.wanted is None else proposal.wanted
-        return Proposal(points, wanted, on_repeat=next(iter(proposals.values())).on_repeat)
+            if proposal.wanted is not None:
+                wanted[run, : counts[run]] = proposal.wanted
+        if first := proposals.get(next(iter(drawn))):
+            return Proposal(points, wanted, on_repeat=first.on_repeat)
+        return Proposal(points, wanted)
 
     def numbers(self, run: int | slice) -> range:
         """The places of a run's last proposed points among all that it proposed."""
         assert isinstance(run, int)
         return self._numbers[run]
-
-    def _share(self, feedback: Feedback, run: int) -> Feedback:
-        if self._asynchronous:
-            return feedback[0][run], feedback[1][run]
-        proposed = self._last[run].points
-        rows = 0 if proposed.ndim == 1 else slice(len(proposed))
-        return feedback[0][run, rows], feedback[1][run, rows]
 
     def close(self) -> None:
         for search in self._searches:
@@ -109,15 +113,13 @@ def _start(optimizer: Optimizer, task: Task) -> Search:
     return search
 
 
-def _advance(search: Search, feedback: Feedback | None) -> Proposal | None:
+def _advance(search: Search, feedback: Feedback | None) -> Floats | Proposal | None:
     try:
         proposed = next(search) if feedback is None else search.send(feedback)
     except StopIteration:
         return None
-    if isinstance(proposed, Proposal):
-        return proposed
-    return Proposal(np.asarray(proposed, dtype=np.float64))
+    return proposed if isinstance(proposed, Proposal) else np.asarray(proposed, dtype=np.float64)
 
 
-def _wrong_shape(proposal: Proposal, expected: str) -> RunError:
-    return RunError(f"the optimiser proposed shape {proposal.points.shape}; expected {expected}")
+def _wrong_shape(points: Floats, expected: str) -> RunError:
+    return RunError(f"the optimiser proposed shape {points.shape}; expected {expected}")
