@@ -31,6 +31,7 @@ _BUILT_IN = {
     "describe": "catalogue:describe",
     "check": "check:check",
 }
+_ADDED_LATER = ("pareto",)
 _RUN_USERS_CODE = ("optimize", "pareto", "compare", "sweep", "check")
 
 
@@ -69,7 +70,7 @@ def _run(args: list[str]) -> int:
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED
     except SystemExit as error:
-        if args[0] not in _BUILT_IN:  # a plug-in's command may end in this way
+        if not _is_built_in(args[0]):  # a plug-in's command may end in this way
             raise
         return _report(error)
     except Exception as error:
@@ -97,8 +98,14 @@ def _app(first: str) -> typer.Typer:
     return app
 
 
+def _is_built_in(name: str) -> bool:
+    """A command that was added after the first release gives way to a plug-in of its name."""
+    return name in _BUILT_IN and not (name in _ADDED_LATER and name in plugins.plugins("command"))
+
+
 def _add(app: typer.Typer, name: str) -> None:
-    if name in _BUILT_IN:
+    built_in = _is_built_in(name)
+    if built_in:
         module, function = _BUILT_IN[name].split(":")
         command = getattr(importlib.import_module(f"swarmkit._cli.{module}"), function)
     else:
@@ -106,9 +113,8 @@ def _add(app: typer.Typer, name: str) -> None:
     if isinstance(command, typer.Typer):
         app.add_typer(command, name=name)
     elif callable(command):
-        app.command(name, cls=TakesProblemFlags if name in ("optimize", "pareto") else None)(
-            command
-        )
+        solves = built_in and name in ("optimize", "pareto")
+        app.command(name, cls=TakesProblemFlags if solves else None)(command)
     else:
         raise InputError(f"the command {name!r} is neither a Typer application nor a function")
 

@@ -107,6 +107,18 @@ def test_a_plugin_keeps_a_name_that_we_took_after_it(monkeypatch):
         assert type(sk.get_problem("tour")).__name__ == "Sphere"
 
 
+def greet():
+    print("a plug-in's own")
+
+
+def test_a_plugin_keeps_a_command_that_we_added_after_it(cli, monkeypatch):
+    for name in ("pareto", "list"):
+        theirs = EntryPoint(name, f"{__name__}:greet", "swarmkit.commands")
+        monkeypatch.setitem(plugins.plugins("command"), name, [theirs])
+    assert cli("pareto").out == "a plug-in's own\n"
+    assert "swan" in cli("list").out
+
+
 @pytest.mark.parametrize("name", [*sk.optimizer_names(), *sk.problem_names(), "exact"])
 def test_every_parameter_is_described(cli, name):
     about = json.loads(cli("describe", name, "--json").out)
