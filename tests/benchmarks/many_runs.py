@@ -3,7 +3,8 @@
 python -m tests.benchmarks.many_runs
 python -m tests.benchmarks.many_runs --against OTHER_VENV/bin/python
 
-With --against, another installation of swarmkit takes turns with this one.
+With --against, another installation of swarmkit takes turns with this one. A shared machine's speed
+drifts from second to second, so each time is the mean of several rounds.
 """
 
 import argparse
@@ -52,6 +53,8 @@ def in_process(python, *job):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--algos", nargs="+", default=["cma", "auto"])
+    parser.add_argument("--functions", nargs="+", default=FUNCTIONS)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--runs", type=int, default=30)
     parser.add_argument("--budget", type=int, default=10_000)
     parser.add_argument("--against", metavar="PYTHON")
@@ -63,12 +66,13 @@ def main():
         return
     print(f"pycma by ask and tell, on a sphere without bounds: {pycma(options.budget):.1f} µs")
     for algo in options.algos:
-        for name in FUNCTIONS:
+        for name in options.functions:
             job = algo, name, options.runs, options.budget
-            cost, median = in_process(sys.executable, *job)
+            pythons = [sys.executable, *filter(None, [options.against])]
+            rounds = [[in_process(p, *job) for p in pythons] for _ in range(options.rounds)]
+            (cost, median), *others = np.mean(rounds, axis=0)
             line = f"{algo:<5} {name:<11} {cost:5.1f} µs, median {median:8.2g}"
-            if options.against:
-                other, median = in_process(options.against, *job)
+            for other, median in others:
                 line += (
                     f"   other: {other:5.1f} µs, median {median:8.2g}   {other / cost:.1f} times"
                 )
