@@ -101,6 +101,13 @@ def test_the_knee_is_found_where_the_span_of_a_front_overflows():
     assert front.knee().x == {"row": 1}
 
 
+def test_an_objective_named_violation_keeps_its_column_in_an_infeasible_front():
+    names = {"violation": "min", "cost": "min"}
+    job = {"objectives": names, "constraints": lambda x: 3.0, "algo": "random", "budget": 5}
+    table = sk.pareto(lambda x: (7.0, 1.0), [(0, 1)], seed=1, **job).to_frame()
+    assert (table["violation"][0], table["x.violation"][0]) == (7, 3)
+
+
 def test_the_knee_of_a_rough_concave_front_is_no_corner():
     problem = sk.get_problem("dtlz2", {"objectives": 5})
     knee = sk.pareto(problem, algo="nsga2", budget=1000, seed=1).knee()

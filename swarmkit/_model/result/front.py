@@ -265,7 +265,10 @@ def _columns(fronts: Sequence[Front], first: dict[str, Any]) -> dict[str, Any]:
     values = np.concatenate([front.fun for front in fronts])
     own = dict(zip(fronts[0].objectives, values.T, strict=True))
     if any(front.violation for front in fronts):
-        own["violation"] = [front.violation for front in fronts for _ in range(len(front))]
+        name = "violation"
+        while name in own:  # an objective has that name
+            name = "x." + name
+        own[name] = [front.violation for front in fronts for _ in range(len(front))]
     width = max(front.constraints.shape[1] for front in fronts)
     constraints = np.concatenate([widened(front.constraints, width) for front in fronts])
     points, extras = ([cell for f in fronts for cell in getattr(f, n)] for n in ("x", "extras"))
