@@ -154,7 +154,7 @@ class _Stopping:
         """Take in a generation's scores, (size,) or (runs, size), and judge each run."""
         ordered = scores.copy()
         ordered.sort()
-        marks = ordered.T[self._places]
+        marks = ordered.T.take(self._places, axis=0)
         self._bests.append(marks[0])
         self._medians.append(marks[1])
         self._generation += 1

@@ -38,20 +38,23 @@ class _Rates:
         self.path = (4 + mass / dim) / (dim + 4 + 2 * mass / dim)
         if separable:
             self.path = (1 + (1 + mass) / dim) / (math.sqrt(dim) + (1 + 2 * mass) / dim)
-        self.sigma_gain = math.sqrt(self.sigma_path * (2 - self.sigma_path) * mass)
-        self.gain = math.sqrt(self.path * (2 - self.path) * mass)
+        # Factors on arrays are arrays of no axes, which spares NumPy a conversion at each use.
+        self.sigma_kept, self.kept = np.array(1 - self.sigma_path), np.array(1 - self.path)
+        self.sigma_gain = np.array(math.sqrt(self.sigma_path * (2 - self.sigma_path) * mass))
+        self.gain = np.array(math.sqrt(self.path * (2 - self.path) * mass))
         self.normal_length = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim**2))
 
         faster = (dim + 2) / 2.4 if separable else 1  # about as in pycma; Ros and Hansen have 3
-        self.rank_one = faster * 2 / ((dim + 1.3) ** 2 + mass)
+        rank_one = faster * 2 / ((dim + 1.3) ** 2 + mass)
         rank_mu = faster * 2 * (mass + 1 / mass - 1.75) / ((dim + 2) ** 2 + mass)
-        rank_mu = min(rank_mu, 0.99 - self.rank_one)  # some memory keeps every variance positive
+        rank_mu = min(rank_mu, 0.99 - rank_one)  # some memory keeps every variance positive
         active = min(
-            1 + self.rank_one / rank_mu,
+            1 + rank_one / rank_mu,
             1 + 2 * bad_mass / (mass + 2),
-            (1 - self.rank_one - rank_mu) / (dim * rank_mu),
+            (1 - rank_one - rank_mu) / (dim * rank_mu),
         )
-        self.decay = 1 - self.rank_one - rank_mu * (1 - active)
+        self.rank_one = np.array(rank_one)
+        self.decay = np.array(1 - rank_one - rank_mu * (1 - active))
         self.mean_weights: Floats = good / good.sum()
         self.good_weights: Floats = rank_mu * self.mean_weights
         self.bad_weights: Floats = rank_mu * active * dim * bad / -bad.sum()
@@ -89,7 +92,7 @@ class Strategy:
     ) -> None:
         *runs, dim = mean.shape
         self.mean, self.spread = mean, np.broadcast_to(spread, mean.shape)
-        self._least, self._most, self._rng = least, most, rng
+        self._least, self._most, self._rng = least, np.array(most), rng
         self._dim, self._shape = dim, (*runs, size, dim)
         self._separable = dim > _MOST_CORRELATED
         self._rates = _Rates(dim, size, self._separable)
@@ -103,6 +106,8 @@ class Strategy:
         if not self._separable:
             self._correlation: Floats = np.tile(np.eye(dim), (*runs, 1, 1))
             self._factor = self._correlation
+            self._diagonal = np.flatnonzero(self._correlation).reshape(mean.shape)  # flat indices
+            self._ridge = np.array(1 + dim * _RIDGE)
 
     def ask(self) -> Floats:
         """Draw a generation, (..., size, dim)."""
@@ -131,15 +136,16 @@ class Strategy:
         step = self._vecmat(weights, y)
         self.mean = self.mean + self.spread * step
 
-        self._sigma_path *= 1 - rates.sigma_path
+        self._sigma_path *= rates.sigma_kept
         self._sigma_path += rates.sigma_gain * self._vecmat(weights, z)
         length = np.sqrt(self._vecdot(self._sigma_path, self._sigma_path)) / rates.normal_length
-        growth = np.exp(np.minimum(rates.sigma_path / rates.damping * (length - 1), 1))
+        excess = rates.sigma_path / rates.damping * (length - 1)
+        growth = np.exp(np.minimum(excess, 1))[:, None] if excess.ndim else np.exp(min(excess, 1))
 
         # While the step size is growing fast, the path would stretch the distribution too far.
         filled = math.sqrt(1 - (1 - rates.sigma_path) ** (2 * self._generation))
         steady = length < (1.4 + 2 / (self._dim + 1)) * filled
-        path = (1 - rates.path) * self._path
+        path = rates.kept * self._path
         if steady.ndim:
             path += (rates.gain * steady)[:, None] * step
         elif steady:
@@ -151,18 +157,17 @@ class Strategy:
         else:
             stretch = self._correlate(path, weights)
         self._path = path / stretch
-        spread = ((self.spread * stretch).T * growth).T
+        spread = self.spread * stretch * growth
         self.spread = np.minimum(np.maximum(spread, self._least), self._most)
 
     def _correlate(self, path: Floats, weights: Floats) -> Floats:
         """Update the correlations, and return the factors (..., dim) on the spreads."""
-        rates, dim = self._rates, self._dim
+        rates = self._rates
         matrix = self._matmul(self._y.mT * weights[..., None, :], self._y)
         matrix += self._outer((rates.rank_one * path)[..., None], path[..., None, :])
         matrix += rates.decay * self._correlation
-        diagonal = matrix.reshape(-1, dim * dim)[:, :: dim + 1]
-        stretch: Floats = np.sqrt(diagonal).reshape(path.shape)
+        stretch: Floats = np.sqrt(matrix.take(self._diagonal))
         matrix /= self._outer(stretch[..., None], stretch[..., None, :])
-        diagonal.fill(1 + dim * _RIDGE)
+        matrix.put(self._diagonal, self._ridge)
         self._correlation, self._factor = matrix, np.asarray(np.linalg.cholesky(matrix), np.float64)
         return stretch
