@@ -7,6 +7,7 @@ import numpy as np
 
 import swarmkit as sk
 from swarmkit._base.arrays import Bools, Floats, Ints
+from swarmkit._run.ledger import FEASIBLE_BELOW, INFEASIBLE_ABOVE
 
 
 class Found(NamedTuple):
@@ -23,7 +24,6 @@ Steps: TypeAlias = Generator[Floats, tuple[Floats, Floats], None]
 """A part of a search that returns nothing."""
 
 _MOST_COORDINATES = 2**18  # in one step: 2 MB, which stays in the cache, and many runs in memory
-_FEASIBLE_BELOW, _INFEASIBLE_ABOVE = 1e145, 1e150  # how the run loop scores constrained jobs
 
 
 def incumbent(task: sk.Task) -> Found:
@@ -42,9 +42,9 @@ def better_of(found: Found, points: Floats, scores: Floats) -> Found:
 def comparable(scores: Floats, score: float) -> Floats:
     """Return ``scores - score``, or inf where a score is NaN's or lies across a constraint."""
     change = scores - score
-    if scores.size and max(scores.item(scores.argmax()), abs(score)) < _FEASIBLE_BELOW:
+    if scores.size and max(scores.item(scores.argmax()), abs(score)) < FEASIBLE_BELOW:
         return change  # the usual case, and quicker
-    apart = (scores > _INFEASIBLE_ABOVE) & (score < _FEASIBLE_BELOW)
+    apart = (scores > INFEASIBLE_ABOVE) & (score < FEASIBLE_BELOW)
     return np.where(np.isfinite(change) & ~apart, change, np.inf)
 
 

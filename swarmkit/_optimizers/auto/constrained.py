@@ -17,6 +17,7 @@ from swarmkit._optimizers.constraints.penalty import Penalty
 from swarmkit._optimizers.constraints.sqp import descend
 from swarmkit._optimizers.de import De, usual_members
 from swarmkit._optimizers.stage import incumbent, round_up
+from swarmkit._run.ledger import INFEASIBLE_ABOVE
 
 _Steps: TypeAlias = Generator[Any, tuple[Floats, Floats], None]
 
@@ -25,7 +26,6 @@ _ITERATIONS = 150  # the most that a descent takes
 _FIRST_DESCENTS, _FIRST_SHARE = 3, 0.05  # that may fail before a problem counts as rough
 _AMPLE, _RESTARTS_FIRST = 800, 0.2  # evaluations for each variable; a share of the budget
 _SHORT = 60  # evaluations for each variable to the power 1.5
-_INFEASIBLE = 1e150  # see `Optimizer.search`
 _SLICE = 0.03  # of the budget: what a population gets before the shares are looked at again
 _NEWS = 1e-5  # a relative gain that counts as a success, and doubles a method's share
 _MOST_DOUBLINGS = 2
@@ -118,7 +118,7 @@ class _Portfolio:
         if space.size:
             ordered = ((space.levels > 2) & ~space.categorical).any()
             return "ordered" if ordered else "unordered"
-        if self._descends and not self._smooth and incumbent(task).score > _INFEASIBLE:
+        if self._descends and not self._smooth and incumbent(task).score > INFEASIBLE_ABOVE:
             return "smooth"
         if not (self._smooth and self._evaluator.exact):
             if self._horizon < _SHORT * task.dim**1.5:

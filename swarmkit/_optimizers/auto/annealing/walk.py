@@ -13,6 +13,7 @@ import swarmkit as sk
 from swarmkit._base.arrays import Floats, Ints
 from swarmkit._optimizers.auto.annealing.moves import Kind, Shift, kinds_for
 from swarmkit._optimizers.stage import Found, comparable, incumbent, round_up
+from swarmkit._run.ledger import FEASIBLE_BELOW, INFEASIBLE_ABOVE
 
 _CANDIDATES_PER_POINT = 16  # moves that are predicted for each one that is evaluated
 # Shares of the steps that follow the predictions. The others are what corrects wrong ones.
@@ -119,7 +120,8 @@ class Walk:
         points, scores = yield proposed
         self._remember(points)
         best = int(scores.argmin())
-        if scores[best] < 1e145 and not here.score < 1e150:  # feasible at last, on a new scale
+        if scores[best] < FEASIBLE_BELOW and not here.score < INFEASIBLE_ABOVE:
+            # Feasible at last, and on a new scale.
             self._forget()
         else:
             changes = np.where(scores == here.score, 0.0, comparable(scores, here.score))

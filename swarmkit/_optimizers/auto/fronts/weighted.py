@@ -14,10 +14,10 @@ from swarmkit._model.optimizer import Answer
 from swarmkit._model.result.front import normalised
 from swarmkit._optimizers.auto.fronts.state import State, points_of
 from swarmkit._optimizers.fronts.population import Members
+from swarmkit._run.ledger import INFEASIBLE_ABOVE, LARGEST_PLAIN
 
 _GAIN = 0.003  # of the front's extent; a smaller one does not count as progress
 _LEAST_PLANNED = 501  # on a smaller budget it would fit a model, which has had its turn
-_LARGEST, _INFEASIBLE = 1e140, 1e150  # see `Optimizer.search`
 
 
 class _WeightedAccount:
@@ -30,7 +30,8 @@ class _WeightedAccount:
         self.charged, self.ran, self.tolerances = np.zeros(1), task._ledger.ran, task.tolerances
 
     def sums(self, values: Floats) -> Floats:
-        sums: Floats = normalised(values, self._scale).clip(-_LARGEST, _LARGEST) @ self._weights
+        scaled = normalised(values, self._scale).clip(-LARGEST_PLAIN, LARGEST_PLAIN)
+        sums: Floats = scaled @ self._weights
         return sums
 
     def scores(self, points: Members) -> Floats:
@@ -87,7 +88,7 @@ def minimise_sum(
             new = yield from state.evaluate(proposal)
             scores = account.enter(new)
             spent, best = int(account.nfev[0]), float(account.score[0])
-            if best < record - _GAIN or _INFEASIBLE < best < math.inf:
+            if best < record - _GAIN or INFEASIBLE_ABOVE < best < math.inf:
                 record, gained_at = best, spent
             if spent >= most or spent - gained_at >= patience:
                 return
