@@ -140,7 +140,7 @@ class Strategy:
         self._sigma_path += rates.sigma_gain * self._vecmat(weights, z)
         length = np.sqrt(self._vecdot(self._sigma_path, self._sigma_path)) / rates.normal_length
         excess = rates.sigma_path / rates.damping * (length - 1)
-        growth = np.exp(np.minimum(excess, 1))[:, None] if excess.ndim else np.exp(min(excess, 1))
+        growth = np.exp(np.minimum(excess, 1)[:, None] if excess.ndim else min(float(excess), 1.0))
 
         # While the step size is growing fast, the path would stretch the distribution too far.
         filled = math.sqrt(1 - (1 - rates.sigma_path) ** (2 * self._generation))
