@@ -15,6 +15,7 @@ from swarmkit._model.functions import total_violation
 from swarmkit._model.optimizer import Optimizer, Search, Task
 from swarmkit._model.result import Runs
 from swarmkit._run.loop import Loop
+from swarmkit._run.noisy_constraints import FeasibleDraws, step_inside
 from swarmkit._run.proposals import proposer
 from swarmkit._run.rows import Rows, Step
 from swarmkit._run.storage.journal import Journal
@@ -43,6 +44,7 @@ class NoisyLoop(Loop):
         self._limit, self._seconds = self._search_limits()
         self._best_x = np.empty((count, 0, self.plan.space.dim))
         self._best_scores = np.empty((count, 0))
+        self._feasible = FeasibleDraws()
         self._final: _Final | None = None
         self._estimates: dict[int, Rows] = {}
         super()._begin(start_from)
@@ -64,7 +66,7 @@ class NoisyLoop(Loop):
         if limit is not None:
             share = final_evaluations(limit)
             draws = np.where(ledger.stop == "seconds", np.minimum(draws, share), share)
-        self._final = _Final(self._finalists(), draws.tolist())
+        self._final = _Final(self._finalists(), draws.tolist(), self._feasible)
         self._search_stop = ledger.stop.copy()
         ledger.active, self._limit, self._seconds, self._feedback = ended, None, math.inf, None
         ledger.stop[ended] = "running"
@@ -96,6 +98,7 @@ class NoisyLoop(Loop):
     def _enter(self, step: Step) -> Floats:
         scores = super()._enter(step)
         if self._final is None:
+            self._feasible.add(step)
             x = np.concatenate([self._best_x, step.unit], axis=1)
             merged = np.concatenate([self._best_scores, scores], axis=1)
             best = merged.argsort(axis=1, kind="stable")[:, :_BEST_DRAWS]
@@ -140,7 +143,9 @@ def _mean_violation(
     if constraints is not None and constraints.shape[1] == len(tolerances) > 0:
         complete = constraints[~np.isnan(constraints).any(axis=1)]
         if len(complete):
-            means = complete[0] + (complete - complete[0]).mean(axis=0)
+            first = np.where(np.isfinite(complete[0]), complete[0], 0.0)
+            with np.errstate(invalid="ignore"):  # inf with -inf is NaN, which counts as violated
+                means = first + (complete - first).mean(axis=0)
             return float(total_violation(means, tolerances)), means
     return float(violation.mean()), np.empty(0)
 
@@ -149,6 +154,7 @@ def _mean_violation(
 class _Finalist:
     x: Floats
     values: list[float] = field(default_factory=list)
+    constraints: list[Floats] = field(default_factory=list)
     violation: float = 0.0
 
     @property
@@ -158,10 +164,12 @@ class _Finalist:
 
 
 class _Final(Optimizer):
-    """Halves the finalists round by round, and then draws at the winner."""
+    """Halves the finalists round by round, moves the winner inside, and then draws there."""
 
-    def __init__(self, finalists: list[tuple[Floats, float]], draws: list[int]) -> None:
-        self._finalists, self._draws = finalists, draws
+    def __init__(
+        self, finalists: list[tuple[Floats, float]], draws: list[int], feasible: FeasibleDraws
+    ) -> None:
+        self._finalists, self._draws, self._feasible = finalists, draws, feasible
         self.estimating: set[int] = set()
 
     def search(self, task: Task) -> Search:
@@ -169,13 +177,15 @@ class _Final(Optimizer):
         assert isinstance(run, int)
         (points, margin), end = self._finalists[run], int(task.used) + self._draws[run]
         winner = yield from _race(task, points, margin, self._draws[run] // 2)
+        left = end - int(task.used)
+        x = yield from step_inside(task, winner.x, winner.constraints, self._feasible.of(run), left)
         self.estimating.add(run)
-        yield np.tile(winner, (end - int(task.used), 1))
+        yield np.tile(x, (end - int(task.used), 1))
 
 
 def _race(
     task: Task, points: Floats, margin: float, draws: int
-) -> Generator[Floats, tuple[Floats, Floats], Floats]:
+) -> Generator[Floats, tuple[Floats, Floats], _Finalist]:
     entries = max(draws // _DRAWS_PER_FINALIST, min(draws, 2), 1)
     favourite, *rivals = map(_Finalist, points[:entries])
     rounds = (len(rivals) - 1).bit_length() + 1 if rivals else 0
@@ -187,12 +197,13 @@ def _race(
         for number, finalist in enumerate(running):
             own = slice(number * each, (number + 1) * each)
             finalist.values += last.objectives[own, 0].tolist()
+            finalist.constraints += list(last.constraints[own])
             measured = last.violation[own], last.constraints[own], task.tolerances
             finalist.violation = _mean_violation(*measured)[0]
         rivals = sorted(rivals, key=lambda rival: rival.standing)[: (len(rivals) + 1) // 2]
     if not rivals:
-        return favourite.x
+        return favourite
     errors = [_mean_and_error(np.array(one.values))[1] for one in (favourite, rivals[0])]
     lead = margin * float(np.nan_to_num(math.hypot(*errors)))
     violation, mean = rivals[0].standing
-    return rivals[0].x if (violation, mean + lead) < favourite.standing else favourite.x
+    return rivals[0] if (violation, mean + lead) < favourite.standing else favourite

@@ -129,3 +129,27 @@ def test_infinite_draws_count_alike_in_both_directions():
         return call(lambda x: sign * next(draws), [(0, 1)], algo="random", noisy=True, budget=40)
 
     assert run(sk.minimize, 1).fun == -run(sk.maximize, -1).fun == np.inf
+
+
+@pytest.mark.parametrize("algo", ["auto", "de"])
+def test_the_answer_is_feasible_where_a_noisy_constraint_is_active(algo):
+    rng = np.random.default_rng(1)
+
+    def margins(x):  # outside the unit circle, with noise, and an exact limit
+        return np.column_stack(
+            [1 - (x**2).sum(axis=1) + rng.normal(0, 0.05, len(x)), x[:, 0] - 0.6]
+        )
+
+    problem = sk.Problem.from_function(
+        lambda x: ((x - 0.2) ** 2).sum(axis=1), [(-3, 3)] * 2, batch=True, constraints=margins
+    )
+    runs = sk.run_many(problem, runs=8, algo=algo, budget=1000, seed=1, noisy=True)
+    assert (runs.nfev == 1000).all() and runs.success.sum() >= 7
+    assert ((runs.x**2).sum(axis=1) >= 1).sum() >= 7 and (runs.x[:, 0] <= 0.6).all()
+    assert np.median(runs.fun) < 0.52 + 0.1
+
+
+def test_a_constraint_with_infinite_room_is_met():
+    options = {"algo": "random", "noisy": True, "budget": 100, "seed": 1}
+    result = sk.minimize(noisy_bowl(1), box(""), constraints=lambda x: -np.inf, **options)
+    assert result.success and result.constraints[0] == -np.inf
