@@ -45,6 +45,8 @@ if TYPE_CHECKING:
 REPORTS = ("cfr.json", "cfr.png")
 _KEPT_IN_MEMORY = 2**22
 """Samples. A longer file's result is worked out again whenever it is read."""
+_MOST_OF_THE_POWER = 0.8
+"""Carriers with a smaller share have an EVM of their own that is over 1.1 times the stated one."""
 
 
 @dataclass(frozen=True)
@@ -265,7 +267,8 @@ def _notes(result: CfrResult) -> list[str]:
         notes = [
             f"The error lies in {_band_words(result)}"
             + ", as found in the spectrum" * (job.carriers is None and result.carriers != stated)
-            + "."
+            + ".",
+            *_own_evm_notes(result),
         ]
     elif job.target_db is not None and not shortfall(result):
         notes = ["The waveform meets the target already, so no peak was cancelled."]
@@ -280,6 +283,22 @@ def _notes(result: CfrResult) -> list[str]:
     if job.recording.antennas > 1:
         notes.append("Each antenna has its own threshold, and each figure is the worst antenna's.")
     return notes + report.signal_notes(result.after) + report.leakage_notes(result.after)
+
+
+def _own_evm_notes(result: CfrResult) -> list[str]:
+    """Say so if power outside the carriers, such as a CW line, makes the EVM flatter them."""
+    surveyed, found = result._job.surveyed, []
+    for number, carriers in surveyed.carriers.items():
+        share = sum(surveyed.survey.spectra[number].share(*band[:2]) for band in carriers)
+        if 0 < share < _MOST_OF_THE_POWER:
+            found.append((result._reduced.trials[number].evm / share**0.5, share))
+    if not found:
+        return []
+    evm, share = max(found)
+    return [
+        f"The bands that took error hold only {100 * share:.2g}% of the power. Against their own "
+        f"power, as their receiver measures it, the EVM is {evm:.2%}."
+    ]
 
 
 def _band_words(result: CfrResult) -> str:
@@ -381,4 +400,6 @@ def cfr(
         warnings.warn(miss, stacklevel=2)
     elif any(job.surveyed.survey.spectra[n].fills_the_rate for n in job.surveyed.carriers):
         warnings.warn(report.FILLS_THE_RATE, stacklevel=2)
+    for note in _own_evm_notes(result) if result._reduced.changed else ():
+        warnings.warn(note, stacklevel=2)
     return result

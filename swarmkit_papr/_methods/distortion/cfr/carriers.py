@@ -24,6 +24,12 @@ _SAME_LEVEL = 0.7
 """Carriers whose amplitudes are within this ratio, 3 dB, are treated alike."""
 _SMOOTHING_BINS = 9
 """A median over this many bins removes a spectral line, which Hann's window spreads over four."""
+_LEAST_SMOOTH = 0.25
+"""With less of its power left after that smoothing, a signal consists mainly of lines."""
+_CARRIER_SMOOTH = 0.6
+"""A carrier keeps more than this of its own power, and a stretch of close lines less."""
+_WEAKEST_CARRIER = 0.004
+"""Of the power, beside lines. A weaker one is outside the 99% band, which then takes the error."""
 
 
 class Carrier(NamedTuple):
@@ -64,23 +70,25 @@ def weighed(spectrum: Spectrum, bands: Sequence[tuple[float, float]]) -> list[Ca
 
 
 def _occupied_bands(spectrum: Spectrum) -> list[tuple[float, float]]:
-    """The runs of bins that hold signal; none if the power is in lines, as a multitone's is."""
+    """The runs of bins that hold signal; none if there are only lines, as in a multitone."""
     shares, bins = spectrum.shares, len(spectrum.shares)
     around = sliding_window_view(np.pad(shares, _SMOOTHING_BINS // 2, "edge"), _SMOOTHING_BINS)
     smooth = np.sort(around, axis=1)[:, _SMOOTHING_BINS // 2]
-    if smooth.sum() < 0.25:
-        return []
     ranked = np.sort(smooth)
     strongest = ranked[np.searchsorted(np.cumsum(ranked), smooth.sum() / 2)]
     filled = smooth > strongest * 10 ** (-_GAP_DB / 10)
-    bands = []
+    runs = []
     for first, stop in np.flatnonzero(np.diff(filled, prepend=False, append=False)).reshape(-1, 2):
         # A carrier's skirt is no part of it: it ends where it falls 10 dB below its own level.
         run = smooth[first:stop]
         body = first + np.flatnonzero(run > 0.1 * (run @ run) / run.sum())
         if body[-1] - body[0] >= _SMOOTHING_BINS:
-            bands.append(((body[0] - 0.5) / bins - 0.5, (body[-1] + 0.5) / bins - 0.5))
-    return [(float(low), float(high)) for low, high in bands]
+            runs.append(slice(int(body[0]), int(body[-1]) + 1))
+    if smooth.sum() < _LEAST_SMOOTH:  # a run may then be no more than the skirts of the lines
+        runs = [run for run in runs if smooth[run].sum() >= _WEAKEST_CARRIER]
+        if not any(smooth[run].sum() >= _CARRIER_SMOOTH * shares[run].sum() for run in runs):
+            return []
+    return [((run.start - 0.5) / bins - 0.5, (run.stop - 0.5) / bins - 0.5) for run in runs]
 
 
 def _joined(carriers: list[Carrier]) -> list[Carrier]:

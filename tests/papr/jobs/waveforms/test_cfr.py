@@ -202,3 +202,24 @@ def test_saving_warns_if_rounding_loses_the_target(tmp_path):
     with pytest.warns(UserWarning, match="rounding to integers, the target of 7.5 dB is out of"):
         out.save(tmp_path / "x.sc8")
     assert sp.measure(sp.read_waveform(tmp_path / "x.sc8")).true_papr_db > 7.5
+
+
+@pytest.mark.parametrize("line_db", [0, 10, 20])
+def test_a_strong_line_leaves_the_gap_clear_and_the_carriers_own_evm_is_given(line_db):
+    carrier = noise(2**13, [(0.2, 0.1)])
+    samples = carrier + 10 ** (line_db / 20) * np.exp(-2j * np.pi * 1639 * np.arange(2**13) / 2**13)
+    with pytest.warns(UserWarning, match="Against their own power") as caught:
+        out = sp.cfr(samples, evm=0.03)
+    assert added_db(out.samples, samples, lambda f: f < 0.1) < -90
+    stated = float(re.search(r"EVM is (\S+)%", str(caught[0].message))[1]) / 100
+    assert stated == pytest.approx(evm(out.samples - samples + carrier, carrier), rel=0.03)
+
+
+@pytest.mark.parametrize("spacing", [25, 31, 80])
+def test_a_multitone_takes_its_error_in_one_band(spacing):
+    spectrum = np.zeros(2**14, complex)
+    spectrum[spacing * np.arange(-10, 10)] = np.exp(
+        2j * np.pi * np.random.default_rng(0).random(20)
+    )
+    ((_, width),) = sp.cfr(np.fft.ifft(spectrum), evm=0.03).carriers
+    assert width == pytest.approx(19 * spacing / 2**14, rel=0.05)
