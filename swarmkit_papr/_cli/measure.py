@@ -79,7 +79,7 @@ def measure(
 
     waveform, ideal = wave.open_file(ctx), None
     if reference is not None:
-        alike = reference.suffix == file.suffix
+        alike = reference.suffix.lower() == file.suffix.lower()
         layout: dict[str, Any] = {"axes": axes, "columns": columns} if alike else {}
         stated = reference_format or (format if alike else None)
         try:

@@ -16,6 +16,7 @@ import swarmkit as sk
 from swarmkit import toolkit
 from swarmkit_papr._io.formats import blaming
 from swarmkit_papr._io.named_arrays import Saver, load_arrays
+from swarmkit_papr._io.waveforms import sigmf
 from swarmkit_papr._methods.side_info import SideInfo
 from swarmkit_papr._signal.precoding import Precoder
 
@@ -86,8 +87,8 @@ class SideFile:
 
 def side_path(symbols: Path) -> Path:
     """The side file that belongs to a file of reduced symbols, unless another is named."""
-    if symbols.suffix == ".sigmf-data":
-        symbols = symbols.with_suffix(".sigmf-meta")
+    if symbols.suffix.lower() == sigmf.DATA:
+        symbols = sigmf.pair_name(symbols, sigmf.META)
     return symbols.with_name(f"{symbols.name}.side.npz")
 
 

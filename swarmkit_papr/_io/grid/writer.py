@@ -60,6 +60,8 @@ def plan_output(
             )
         if as_waveform != bool(framed) or own.lower() == ".tdms":  # which is not written
             own = ".sigmf-meta" if as_waveform else ".npy"
+        if own.lower() in WAVEFORM_SUFFIXES:  # other programs know SigMF's in small letters alone
+            own = own.lower()
         out = out / f"{source.path.stem.removesuffix('.reduced')}.{tag}{own}"
     if not as_waveform:
         if sample_rate and not framed:

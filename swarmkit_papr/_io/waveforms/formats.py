@@ -83,8 +83,10 @@ def read_waveform(
     path = Path(path)
     rate = None if sample_rate is None else frequency(sample_rate, "the sample rate")
     stated = None if format is None else format_named(format)
-    if not path.exists() and Path(f"{path}{sigmf.META}").exists():
-        path = Path(f"{path}{sigmf.META}")
+    with blaming(path):
+        if not path.exists():  # a SigMF pair may be named without an ending
+            meta = sigmf.find_in_pair(Path(f"{path}{sigmf.META}"), sigmf.META)
+            path = meta if meta.exists() else path
     with blaming(path):
         found = _find_format(path, stated)
         if found in _ARRAYS:
@@ -117,7 +119,7 @@ def _find_format(path: Path, stated: str | None) -> str:
         raise sk.InputError(f"it starts with a {signed} header, so it is not raw {named}")
     if signed or named not in (None, "text") or stated:
         return signed or str(named)
-    if ".sigmf" in path.suffixes:
+    if sigmf.ARCHIVE in map(str.lower, path.suffixes):
         raise sk.InputError("it is a compressed SigMF archive; unpack it first")
     if not _may_be_text(start):
         raise sk.InputError(

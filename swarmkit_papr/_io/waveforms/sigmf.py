@@ -24,12 +24,33 @@ _OF_THE_OLD_FILE = {
 """Fields that say how the source was stored, and would be false of a new file."""
 
 
+def is_archive(path: Path) -> bool:
+    """Whether a name is that of an archive, and not of one file of a pair."""
+    return path.suffix.lower() == ARCHIVE
+
+
+def pair_name(path: Path, ending: str) -> Path:
+    """The name of the `META` or `DATA` file of a pair, in capitals if ``path``'s ending is."""
+    if path.suffix.lower() == ending:
+        return path
+    return path.with_suffix(ending.upper() if path.suffix.isupper() else ending)
+
+
+def find_in_pair(path: Path, ending: str) -> Path:
+    """Like `pair_name`, but if there is no such file, one whose ending differs in case will do."""
+    named = pair_name(path, ending)
+    if named.exists() or not named.parent.is_dir():
+        return named
+    alike = (other for other in named.parent.iterdir() if other.stem == named.stem)
+    return min((other for other in alike if other.suffix.lower() == ending), default=named)
+
+
 def read_sigmf(path: Path) -> Waveform:
     """Open an archive, or a pair of files by either name."""
     from sigmf import sigmffile
 
     with _explaining():
-        handle = sigmffile.fromarchive(path) if path.suffix == ARCHIVE else _open_pair(path)
+        handle = sigmffile.fromarchive(path) if is_archive(path) else _open_pair(path)
         metadata, datatype = handle.ordered_metadata(), handle.get_global_field("core:datatype")
         kind, rate = sigmffile.dtype_info(datatype), handle.get_global_field("core:sample_rate")
     if not kind["is_complex"]:
@@ -42,7 +63,7 @@ def read_sigmf(path: Path) -> Waveform:
     data, offset = Path(handle.data_file), handle.data_offset
     trailing = handle.get_global_field("core:trailing_bytes", 0)
     size = handle.data_size_bytes or data.stat().st_size - offset - trailing
-    files = (path,) if path.suffix == ARCHIVE else (path, path.with_suffix(META), data)
+    files = (path,) if is_archive(path) else (path, find_in_pair(path, META), data)
     encoding = Encoding(names.get(datatype, datatype), part, zero)
     return open_interleaved(
         Origin("sigmf", files, encoding, sigmf=metadata),
@@ -57,7 +78,7 @@ def read_sigmf(path: Path) -> Waveform:
 def _open_pair(path: Path) -> Any:
     from sigmf import sigmffile
 
-    meta = path.with_suffix(META)
+    meta = find_in_pair(path, META)
     if not meta.is_file():
         raise sk.InputError(
             f"its metadata file, {meta.name}, is missing; without it, state the samples' type "
@@ -68,14 +89,16 @@ def _open_pair(path: Path) -> Any:
         raise sk.InputError("its metadata has no core:datatype")
     for fields in (metadata["global"], *metadata.get("captures", ())):
         fields.update({key: _count(fields[key], key) for key in _COUNTS if key in fields})
-    data = sigmffile.get_dataset_filename_from_metadata(meta, metadata)
-    if data is None:
-        raise sk.InputError(f"its data file, {path.with_suffix(DATA).name}, is missing")
+    data = find_in_pair(path, DATA)
+    if metadata["global"].get("core:dataset"):
+        data = Path(sigmffile.get_dataset_filename_from_metadata(meta, metadata))
+    if not data.is_file():
+        raise sk.InputError(f"its data file, {data.name}, is missing")
     handle = sigmffile.SigMFFile({"captures": [], "annotations": [], **metadata})
     captures = handle.get_captures()
     offset = captures[0].get("core:header_bytes", 0) if captures else 0
     frame = handle.get_sample_size() * handle.get_global_field("core:num_channels", 1)
-    size = Path(data).stat().st_size - offset - handle.get_global_field("core:trailing_bytes", 0)
+    size = data.stat().st_size - offset - handle.get_global_field("core:trailing_bytes", 0)
     if size <= 0 or size % frame:
         raise sk.InputError(
             f"its data file is empty or its last sample is cut off: {size:,} bytes, in samples "

@@ -45,9 +45,9 @@ class Target:
 
     @property
     def files(self) -> list[Path]:
-        if self.format != "sigmf" or self.path.suffix == sigmf.ARCHIVE:
+        if self.format != "sigmf" or sigmf.is_archive(self.path):
             return [self.path]
-        return [self.path.with_suffix(sigmf.META), self.path.with_suffix(sigmf.DATA)]
+        return [sigmf.pair_name(self.path, ending) for ending in (sigmf.META, sigmf.DATA)]
 
     @property
     def is_integer(self) -> bool:

@@ -305,3 +305,16 @@ def test_units_belong_to_their_headings_where_spaces_part_the_columns():
     np.savetxt("polar.txt", PAIRS, header="Level (dBm) Angle (deg)", comments="")
     with pytest.raises(sk.InputError, match="magnitude or phase"):
         read_waveform("polar.txt")
+
+
+@pytest.mark.parametrize(
+    "ending",
+    ["SIGMF-META", "SIGMF-DATA", "SigMF-meta", "SIGMF", "CF32", "WAV", "NPY", "MAT", "CSV"],
+)
+def test_an_ending_may_be_in_capitals(tmp_path, ending):
+    write_waveform(f"x.{ending}", X, 2e6)
+    names = [path.name for path in tmp_path.iterdir()]
+    assert f"x.{ending}" in names
+    assert len(names) == 1 + ("-" in ending)
+    for name in names + ["x"] * ("-" in ending):
+        np.testing.assert_allclose(read_waveform(name).samples, X, atol=1e-7)
