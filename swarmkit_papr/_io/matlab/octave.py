@@ -28,6 +28,8 @@ _BINARY = b"Octave-1-"
 _VARIABLE = re.compile(rb"^[#%] name: ([^\r\n]*)\s+[#%] type: (?:global )?([^\r\n]*)\s*", re.M)
 _KEYWORD = re.compile(rb"[#%] (rows|columns|ndims|length|elements): (\d{1,18}) *\r?\n")
 _NUMERIC = re.compile(r"(float |u?int(?:8|16|32|64) )?(complex )?(?:scalar|matrix)")
+_WRAPPER = "lazy_index"
+"""The type of what ``find`` and ``sort`` return. Its values follow as a variable of their own."""
 _SAVED_AS = ("u1", "u2", "u4", "i1", "i2", "i4", "f4", "f8", "u8", "i8")
 """By the code that comes before floating-point values in a binary file."""
 
@@ -124,6 +126,8 @@ class _Text:
         if (head := _VARIABLE.search(self._content, self._at)) is None:
             raise ValueError
         name, kind, self._at = head[1].decode().strip(), head[2].decode().strip(), head.end()
+        if kind == _WRAPPER:
+            return name, self.variable(depth + 1)[1]
         shape, sizes = self._sizes()
         if kind in ("cell", "struct", "scalar struct"):
             count = math.prod(shape) if kind == "cell" else sizes["length"]
@@ -174,6 +178,8 @@ class _Binary:
         check_depth(depth)
         name, _documentation, _flags = self._text(), self._text(), self._take("u1", 2)
         kind = self._text()
+        if kind == _WRAPPER:
+            return name, self.variable(depth + 1)[1]
         if kind in ("cell", "struct", "scalar struct"):
             shape = (1, 1) if kind == "scalar struct" else self._shape()
             count = math.prod(shape) if kind == "cell" else self._integer()
@@ -198,6 +204,8 @@ class _Binary:
             self._floats(math.prod(self._shape()))
         elif kind.endswith("diagonal matrix"):
             self._floats(min(self._integer(), self._integer()) * parts)
+        elif kind == "permutation matrix":  # its size, a flag and 64-bit indices
+            self._take("u1", 1 + 8 * self._integer())
         elif kind.startswith("sparse"):
             _, _, columns, filled = self._take("i4", 4).tolist()
             self._take("i4", columns + 1 + filled)

@@ -21,6 +21,7 @@ def read(path, variable=None):
 @pytest.mark.parametrize("name", ["text.mat", "zip.mat", "binary.mat"])
 def test_every_array_is_found_among_other_types(name):
     expected = {"X": X, "Y": np.dstack([X, 2 * X]), "n": [[1, 2], [3, 4]], "t": X, "z": X.real}
+    expected |= {"k": [[2, 3]]}  # which find gave, as it did a field of t before the grid
     for variable, values in (expected | {"c": [X, 2 * X], "u{2}.grid": 2 * X}).items():
         stored = read(FOLDER / name, variable)
         np.testing.assert_array_equal(stored.load(), values)
