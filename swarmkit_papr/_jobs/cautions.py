@@ -61,6 +61,32 @@ class WholeSignal:
         return float(20 * np.log10(crest.max()))
 
 
+@dataclass
+class AntennaErrors:
+    """Each antenna's own EVM, which a limit on all antennas together does not bound."""
+
+    _errors: list[NDArray[np.float64]] = field(default_factory=list)
+    _levels: list[NDArray[np.float64]] = field(default_factory=list)
+
+    def add(self, grid: NDArray[Any], received: NDArray[Any]) -> None:
+        """Take in (symbols, antennas, subcarriers), as given and as a receiver restores them."""
+        self._errors.append(amplitudes(received - grid))
+        self._levels.append(amplitudes(grid))
+
+    @property
+    def notes(self) -> list[str]:
+        """A line on the worst antenna, if any symbols were taken in."""
+        if not self._errors:
+            return []
+        each = np.concatenate(self._errors), np.concatenate(self._levels)
+        whole = np.hypot.reduce(each, axis=1)
+        rms, worst = ((error[level > 0] / level[level > 0]).max() for error, level in (whole, each))
+        return [
+            f"The EVM above is of all antennas together. A single antenna's reaches {rms:.2%} RMS, "
+            f"and {worst:.2%} in one symbol."
+        ]
+
+
 def weak_symbols(read: Read, shape: Shape, oversampling: int = 4) -> list[str]:
     """Say so if weak symbols make the per-symbol figures flatter the signal."""
     levels = np.concatenate([np.hypot.reduce(amplitudes(p), axis=1) for p in _pieces(read, shape)])

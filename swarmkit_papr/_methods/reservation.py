@@ -100,7 +100,9 @@ def empty_columns(
     listed = ",".join(map(str, taken[:40])) + ",..." * (len(taken) > 40)
     raise sk.InputError(
         f"{cause}. Reservation never overwrites data: leave columns {listed} empty when you make"
-        " the grid, or name empty ones. ccdf and link drop that data, to show what it would gain"
+        " the grid, or name empty ones. Columns count from 0 at the lowest frequency, guards"
+        " included, whatever a file's order. ccdf and link drop that data, to show what it would"
+        " gain"
     )
 
 

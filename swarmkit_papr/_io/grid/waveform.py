@@ -126,7 +126,8 @@ class WaveformWriter:
         if self._shaped:
             self.notes.append(
                 "The symbols are joined by a window of our own, not by the input's filter. A "
-                "receiver drops the joins, but 'papr measure --reference' counts them as EVM."
+                "receiver drops the joins, but 'papr measure --reference' counts them, so its EVM "
+                "is higher than a receiver's. The EVM of the symbols is the one to believe."
             )
         if self._target.is_integer and self._target.encoding:
             scaling = f"scaled by {gain:.6g} and " * (gain != 1)

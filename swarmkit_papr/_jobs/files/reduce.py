@@ -20,9 +20,9 @@ from swarmkit_papr._io.named_arrays import saver_for
 from swarmkit_papr._io.outputs import check_outputs, digest, published
 from swarmkit_papr._io.side_file import KIND, SideFile, Written, side_path
 from swarmkit_papr._io.stored import check_size
-from swarmkit_papr._jobs.cautions import WholeSignal, empty_partitions, weak_symbols
+from swarmkit_papr._jobs.cautions import AntennaErrors, WholeSignal, empty_partitions, weak_symbols
 from swarmkit_papr._jobs.files.source import WAVEFORM_INPUTS, Source
-from swarmkit_papr._methods.reduce import check_job, reduce
+from swarmkit_papr._methods.reduce import check_job, reduce, restore
 from swarmkit_papr._methods.rotation.patterns import Choice
 from swarmkit_papr._methods.side_info import SideInfo
 from swarmkit_papr._methods.stored import stored_settings
@@ -137,7 +137,7 @@ def _run(
     measured = _MEASURES + _COSTS * allowance.spends
     parts: dict[str, list[NDArray[Any]]] = {name: [] for name in (*Choice._fields, *measured)}
     before, after = (WholeSignal(scheme.oversampling, columns) for columns in ((), source.reserved))
-    silent, ran, highest = 0, set(), -1.0
+    silent, ran, highest, errors = 0, set(), -1.0, AntennaErrors()
     streams = source.precoder.streams if source.precoder else 1
     for start, stop in chunks(symbols, antennas * subcarriers * streams):
         values = source.read(start, stop)
@@ -156,6 +156,8 @@ def _run(
         write(start, found.grid)
         before.add(values)
         after.add(found.grid)
+        if allowance.distorts and antennas > 1:
+            errors.add(values, restore(found.grid, found.side_info))
         levels = np.nan_to_num(found.papr_before_db, nan=-0.5)
         if levels[at := int(levels.argmax())] > highest:
             highest, worst = levels[at], (start + at, values[at].copy(), found.grid[at].copy())
@@ -174,7 +176,7 @@ def _run(
         silent,
         ", ".join(sorted(ran - {"auto"} or ran)),  # a silent chunk runs nothing
         seconds,
-        _cautions(source),
+        errors.notes + _cautions(source),
     )
 
 

@@ -53,15 +53,16 @@ def document(source: Source, outcome: FileReduction) -> dict[str, Any]:
 def _costs(source: Source, outcome: FileReduction) -> dict[str, Any]:
     """What the allowance was spent on, over the symbols that are not silent."""
     allowance, measures = source.allowance, outcome.measures
+    missed = {"missed_symbols": int(allowance.misses(measures["papr_db"]).sum())}
     if not allowance.spends:
-        return {}
+        return {} if allowance.target_db is None else missed
     live = ~np.isnan(measures["papr_db"])
     return {
         "rms_evm": np.sqrt(np.mean(measures["evm"][live] ** 2)),
         "worst_evm": measures["evm"].max(),
         "reserved": source.reserved,
         "mean_reserved_power_db": measures["reserved_power_db"][live].mean(),
-        "missed_symbols": int(allowance.misses(measures["papr_db"]).sum()),
+        **missed,
     }
 
 
@@ -99,8 +100,8 @@ def table(source: Source, report: dict[str, Any]) -> toolkit.Table:
 
 def lines(source: Source, outcome: FileReduction, report: dict[str, Any]) -> list[str]:
     """The cost, and what became of the result."""
-    text = _spending(source, report) if source.allowance.spends else []
-    if source.scheme.scheme != "none" or not text:
+    text = _spending(source, report)
+    if source.scheme.scheme != "none" or not source.allowance.spends:
         text += [
             f"Side information: {report['side_bits_per_symbol']} bits per symbol, "
             f"{report['side_bits']:,} in all.",

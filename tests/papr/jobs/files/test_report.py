@@ -142,3 +142,21 @@ def test_the_plot_shows_the_reported_figures(cli, monkeypatch):
     ):
         np.testing.assert_allclose(curve.get_xdata(), sorted(found[name], reverse=True))
         assert 10 * np.log10(trace.get_ydata().max()) == pytest.approx(found[name][worst])
+
+
+def test_the_worst_antennas_own_evm_is_given(cli):
+    grid = X * np.array([1e3, 1e2])[:, None]
+    grid[0, 1] = 0
+    np.save("x.npy", grid)
+    found = report(cli, "reduce", "x.npy", "--scheme", "slm", "--evm", "3.5%", "--out", "y.npy")
+    report(cli, "restore", "y.npy", "--out", "z.npy")
+    error, level = (np.sum(abs(part) ** 2, axis=2) for part in (np.load("z.npy") - grid, grid))
+    rms = np.sqrt(error.sum(axis=0) / level.sum(axis=0)).max()
+    worst = np.sqrt(error[level > 0] / level[level > 0]).max()
+    assert worst > 0.04
+    assert f"reaches {rms:.2%} RMS, and {worst:.2%} in one symbol" in found["notes"][0]
+
+
+def test_a_target_is_judged_although_nothing_may_be_spent(cli):
+    found = report(cli, "reduce", "x.npy", "--scheme", "none", "--evm", 0, "--target", 3)
+    assert found["missed_symbols"] == len(X)
