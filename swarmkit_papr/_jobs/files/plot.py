@@ -18,6 +18,7 @@ def before_and_after(
     papr_db: tuple[NDArray[np.float64], NDArray[np.float64]],
     worst: tuple[int, NDArray[Any], NDArray[Any]],
     oversampling: int,
+    reserved: tuple[int, ...],
 ) -> Figure:
     """Draw the symbols' CCDF, and the envelope of the symbol that was worst.
 
@@ -26,9 +27,9 @@ def before_and_after(
     figure = new_figure(10, 4)
     left, right = figure.subplots(1, 2, width_ratios=(2, 3))
     number, *symbol = worst
-    # Both at the scale of the symbol as it came, so that reserved tones' power hides no peak.
-    scale = amplitudes(symbol[0])
-    unit = np.stack(symbol) / np.where(scale > 0, scale, 1)[:, None]
+    # Each over the power of its data, as in the figures, so that reserved tones hide no peak.
+    scale = amplitudes(np.delete(symbol, list(reserved), axis=-1))
+    unit = np.stack(symbol) / np.where(scale > 0, scale, 1)[..., None]
     for (name, colour), values, rows in zip(_COLOURS.items(), papr_db, unit, strict=True):
         falling = np.sort(values[~np.isnan(values)])[::-1]
         ranks = np.unique(np.geomspace(1, len(falling), _MOST_STEPS).round().astype(int))

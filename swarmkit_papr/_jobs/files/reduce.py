@@ -113,7 +113,9 @@ def reduce_file(
         record.save(saver, new_side, done.measures)
         title = f"{grid.path.name}: {source.allowance.label(source.scheme.label)}"
         papr_db = done.measures["papr_before_db"], done.measures["papr_db"]
-        figure = before_and_after(title, papr_db, done.worst, source.scheme.oversampling)
+        figure = before_and_after(
+            title, papr_db, done.worst, source.scheme.oversampling, source.reserved
+        )
         toolkit.save_figure(
             figure, new_plot, toolkit.header(KIND, done.config, done.side_info.seed)
         )

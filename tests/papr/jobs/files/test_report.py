@@ -133,7 +133,8 @@ def test_the_plot_shows_the_reported_figures(cli, monkeypatch):
     monkeypatch.setattr(
         toolkit, "save_figure", lambda *args: (figures.append(args[0]), save(*args))
     )
-    found = report(cli, "reduce", "x.npy", "--scheme", "pts", "--out", "out")
+    job = ("--scheme", "pts", "--evm", "8%", "--reserve", "5,17")
+    found = report(cli, "reduce", "x.npy", *job, "--out", "out")
     assert Path(found["plot"]).read_bytes().startswith(b"\x89PNG")
     ccdf, envelope = figures[0].axes
     worst = np.argmax(found["papr_before_db"])
