@@ -249,6 +249,10 @@ def _result(
         )
         for name in ("reduced.", "unreduced.")
     )
+    # Cancelling peaks takes power out of the data, and a weaker signal is no saving.
+    weaker_db = 10 * math.log10(sums["data_energy"] / sums["kept_energy"])
+    weaker_db *= transceiver.allowance.distorts
+    after = replace(after, peak_backoff_db=after.peak_backoff_db + weaker_db)
     saved = {
         "peaks": before.peak_backoff_db - after.peak_backoff_db,
         "evm": extra_backoff_db(steps, before.transmit_evm_curve_db, after.transmit_evm_db),
@@ -258,6 +262,7 @@ def _result(
     reserved_db = 10 * math.log10(max(sums["sent_energy"] / sums["data_energy"], 1))
     reserved_db *= bool(transceiver.reserved)
     saved |= {name: saved[name] - reserved_db for name in ("evm", "out_of_band")}
+    saved["out_of_band"] -= weaker_db  # the EVM has counted it already, as error
     config = {
         **job,
         **stored_settings(transceiver.source.params),

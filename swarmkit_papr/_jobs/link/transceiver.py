@@ -104,6 +104,7 @@ class Transceiver:
             "missed": self.allowance.misses(found.papr_db).sum(),
             "data_energy": energy.sum(),
             "sent_energy": energy @ added,
+            "kept_energy": power(np.delete(found.grid, self.reserved, axis=-1)).sum(),
             "added_error": energy @ found.evm**2,
         }
         # What a receiver expects: the data, rotated if a scheme has done so, and without error.

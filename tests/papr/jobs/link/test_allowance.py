@@ -71,3 +71,24 @@ def test_coinciding_spectra_all_show():
     spectrum = sp.link(scheme="none", **SMALL).plot().axes[0]
     widths = [line.get_linewidth() for line in spectrum.lines]
     assert len(widths) == 3 and np.all(np.diff(widths) < -1.5)
+
+
+def test_the_power_that_an_error_takes_away_is_no_saving():
+    grid = np.random.default_rng(0).choice([1, 1j, -1, -1j], size=(10, 1, 64))
+    found = sp.link(grid, scheme="none", evm=0.175, backoff_db=5, awgn=True, seed=1)
+    sent = sp.reduce(grid, scheme="none", evm=0.175).grid
+    assert np.mean(abs(sent) ** 2) < 0.9
+
+    def peak_db(values):
+        power = abs(np.fft.ifft(values, 256)) ** 2
+        return 10 * np.log10(power.max() / power.mean())
+
+    saved = found.backoff_saved_db
+    assert saved["peaks"] == pytest.approx(peak_db(grid) - peak_db(sent), abs=0.01)
+    # The same symbols at their own mean power, with the back-off that the saving says is equal.
+    equal_db = 5 - 10 * np.log10(np.mean(abs(sent) ** 2))
+    lowered, plain = (
+        sp.link(values, scheme="none", backoff_db=backoff, awgn=True, seed=1).unreduced
+        for values, backoff in ((sent, equal_db), (grid, equal_db + saved["out_of_band"]))
+    )
+    assert lowered.out_of_band_db == pytest.approx(plain.out_of_band_db, abs=0.05)
