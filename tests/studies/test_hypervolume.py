@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import swarmkit as sk
+from swarmkit._studies.compare.plots import figures
 from tests.studies.rigs import QUIET, Guess
 
 
@@ -56,6 +57,7 @@ def test_runs_rank_by_hypervolume_then_distance_then_violation(unit):
         *zip(OFFSETS, range(1, 7), strict=True)
     ]
     assert [row["feasible"] for row in result.summary] == [1, 1, 1, 1, 0, 0]
+    assert [row["median"] for row in result.summary][2:] == [0, 0, 0, 0]
     assert "24 of the runs" in result.notes[1]
     reference = reference_in(result.notes)
     assert reference == pytest.approx({"cost": 1.1, "gain": -0.1 * unit}, rel=0.15)
@@ -73,6 +75,18 @@ def test_a_study_of_fronts_is_stored_and_drawn_beside_one_of_values(tmp_path, mo
     monkeypatch.setattr(sk.Comparison, "save", lambda *_: None)
     monkeypatch.setattr("swarmkit._studies.cells.run_many", None)
     assert sk.compare([Trade(), "sphere"], Row, out=tmp_path, **SMALL).summary == first.summary
+
+
+def test_a_front_of_one_point_is_drawn(tmp_path):
+    result = sk.compare(Trade(), "random", baseline=None, budget=1, runs=3, seed=1, **QUIET)
+    figure = dict(figures(result, []))["fronts.png"]
+    front, drawn = figure.axes[0].lines[0], []
+    for visible in (True, False):
+        front.set_visible(visible)
+        figure.savefig(tmp_path / "front.raw", format="raw", dpi=30)
+        drawn.append((tmp_path / "front.raw").read_bytes())
+        figure.set_layout_engine("none")
+    assert len(front.get_xdata()) == 1 and drawn[0] != drawn[1]
 
 
 @pytest.mark.parametrize("design", [{}, {"tuner": "de:population=4", "settings": 14}])

@@ -33,6 +33,7 @@ _OTHER_COLOURS = (
 )  # fmt: skip
 _DASHES = ("-", "--", "-.", (0, (4, 1, 1, 1, 1, 1)), (0, (8, 3)))
 _MARKERS = "ox^s+"  # one for each kind of dashes, which dense points would hide
+_MOST_MARKERS = 33  # across a panel; spacing them out would leave none on a front of one point
 _Styles = Mapping[str, Mapping[str, Any]]
 
 
@@ -143,7 +144,7 @@ def _draw_fronts(axes: Axes, group: ProblemResults, styles: _Styles) -> None:
         marker = _MARKERS[_DASHES.index(styles[algo]["linestyle"])]
         look: dict[str, Any] = {
             "marker": marker,
-            "markevery": 0.03,
+            "markevery": 1 / _MOST_MARKERS if len(front) > _MOST_MARKERS else None,
             "markersize": 4,
             "linewidth": 1,
         }

@@ -71,8 +71,8 @@ class ProblemResults:
         """A run without a value counts as the worst, so that no quartile flatters."""
         if of_error:
             return statistics.quartiles(self.scale.errors(values.T).T)
-        sign = self.scale.sign
-        return statistics.quartiles(np.where(np.isfinite(values), values, sign * np.inf))
+        worst = 0.0 if self.scale.box else self.scale.sign * np.inf  # no hypervolume is below 0
+        return statistics.quartiles(np.where(np.isfinite(values), values, worst))
 
     def summary_rows(self) -> Iterator[Row]:
         places = {}
