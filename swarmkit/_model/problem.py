@@ -16,7 +16,7 @@ from swarmkit._base.seeds import instance_rng
 from swarmkit._model.configurable import Configurable, fingerprint
 from swarmkit._model.functions import UserFunction, excess, user_constraints
 from swarmkit._model.objectives import Objectives, declared_objectives
-from swarmkit._model.returns import read_constraints, read_objective
+from swarmkit._model.returns import read_constraints, read_objective, refuse_columns
 from swarmkit._model.space.space import Space
 
 if TYPE_CHECKING:
@@ -184,8 +184,15 @@ class FunctionProblem(Problem):
     def constraints(self, x: Floats) -> Floats:
         if not self.conditions:
             return np.zeros(len(x))
-        returned = (([c.call(rows) for c in self.conditions], len(rows)) for rows in self._calls(x))
-        return np.vstack([excess(*read_constraints(self.conditions, *one)) for one in returned])
+        return np.vstack([self._excess(rows) for rows in self._calls(x)])
+
+    def _excess(self, x: Floats) -> Floats:
+        returned = [condition.call(x) for condition in self.conditions]
+        found = excess(*read_constraints(self.conditions, returned, len(x)))
+        for condition, given in zip(self.conditions, returned, strict=True):
+            refuse_columns(given, len(x), functools.partial(condition.call, x[:1]))
+        return found
 
     def _calls(self, x: Floats) -> Iterable[Floats]:
-        return [x] if self.batch else x[:, None]
+        square = 1 < len(x) == len(declared_objectives(self))  # see read_objective
+        return [x] if self.batch and not square else x[:, None]

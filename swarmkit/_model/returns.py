@@ -5,7 +5,7 @@ Workers import this file, so it needs NumPy and nothing heavier.
 
 import numbers
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -26,6 +26,8 @@ def read_objective(
     """Split what an objective gave for ``count`` points into its values and its dict of figures.
 
     The values are (count,), one float for one point, or (count, objectives) if there are several.
+    Those may come as rows or as columns, so callers must not make a batch in which the two look
+    alike: one with as many points as there are objectives.
     """
     if not objectives:
         if count == 1 and isinstance(returned, float):
@@ -60,7 +62,7 @@ def _vectors(returned: Any, count: int, objectives: Sequence[str]) -> Floats:
         given = tuple(given[name] for name in objectives)
     values = _real(given)
     if values is not None:
-        if isinstance(given, tuple):  # as in "return f1, f2": a column for each objective
+        if values.shape == (wanted, count):  # as in "return f1, f2": a column for each objective
             values = values.T
         if values.shape == (count, wanted) or (count == 1 and values.size == wanted):
             return values.reshape(count, wanted)
@@ -73,9 +75,7 @@ def _vectors(returned: Any, count: int, objectives: Sequence[str]) -> Floats:
                 f"objective, but gave {got}"
             )
     expected = f"{wanted} real numbers" if count == 1 else f"an array of shape ({count}, {wanted})"
-    as_columns = values is not None and values.shape == (wanted, count)
-    hint = _BY_ROWS if as_columns and not isinstance(given, tuple) else ""
-    raise InputError(f"the objective must return {expected}, but gave {_describe(returned)}{hint}")
+    raise InputError(f"the objective must return {expected}, but gave {_describe(returned)}")
 
 
 def read_constraints(
@@ -105,13 +105,31 @@ def read_margins(returned: Any, count: int) -> Floats:
     return values.reshape(count, -1)
 
 
+def refuse_columns(returned: Any, count: int, for_one_point: Callable[[], Any]) -> None:
+    """Refuse a constraint that gave a column for each value, where its batch would hide that.
+
+    With as many values as points, rows and columns look alike. A call with one point tells.
+    """
+    if count < 2 or np.shape(returned) != (count, count):
+        return
+    try:
+        shape = np.shape(for_one_point())
+    except Exception:  # it works on whole batches only, and so is taken at its word
+        return
+    if shape == (count, 1):
+        raise InputError(
+            f"a constraint must return a row for each point, but gave {count} columns{_BY_ROWS}"
+        )
+
+
 def read_extras(figures: Mapping[str, Any], count: int) -> list[Extras]:
     """Turn an objective's dict of figures into a dict of plain values for each point."""
     columns = {}
     for name, column in figures.items():
-        cells = np.asarray(column, dtype=object).ravel().tolist()
-        cells = [cell.item() if isinstance(cell, np.generic) else cell for cell in cells]
+        array = np.asarray(column, dtype=object)
+        cells = [cell.item() if isinstance(cell, np.generic) else cell for cell in array.flat]
         plain = all(isinstance(cell, float | int | str | None) for cell in cells)
+        plain = plain and array.squeeze().ndim < 2
         if not (isinstance(name, str) and plain and len(cells) in (1, count)):
             raise InputError(
                 f"the extra figure {name!r} must be one number or text for each point, under a "

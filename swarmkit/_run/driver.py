@@ -168,7 +168,11 @@ class _Driver:
             outcome = objective((step.x[rows], step.run[rows]))
         except ObjectiveError as error:
             raise self._blamed(error, step.x[rows]) from error.__cause__
-        assert isinstance(outcome, Outcome)
+        if isinstance(outcome, BrokenOff):  # a batch that had to go point by point
+            numbers, done = np.arange(len(step))[rows], outcome.count_done
+            if done:
+                self._loop.record(step, numbers[:done], outcome.outcome)
+            raise self._blamed(outcome.error, step.x[numbers[done : done + 1]])
         self._loop.record(step, rows, outcome)
 
     def _evaluate(self, step: Step, bundle: int) -> None:

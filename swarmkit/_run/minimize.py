@@ -163,7 +163,7 @@ def pareto(
     ----------
     f : callable, Problem or str
         ``f(x)`` returns one number for each objective, or a dict of them by name. With ``batch``
-        it returns a (points, objectives) array, or a tuple of columns.
+        it returns a (points, objectives) array, or a column for each objective.
     objectives : int, list or dict
         ``["min", "max"]``, ``{"cost": "min", "gain": "max"}``, or how many there are to minimise.
         By default a problem's own, or two.

@@ -3,11 +3,12 @@
 Workers import this file, so it needs NumPy and nothing heavier.
 """
 
+import functools
 import math
 import time
 import traceback
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,11 +54,13 @@ class Objective:
     batch: bool
     skip_errors: bool
     names: Sequence[str] = ()  # of several objectives
+    _checked: set[int] = field(default_factory=set, init=False, compare=False)
 
     def __call__(self, rows: tuple[Floats, Ints]) -> Outcome | BrokenOff:
         """Evaluate rows ``x`` of the instances ``instance``; users' code gets copies."""
         x, instance = rows
-        if len(x) > 1 and not self.batch:
+        # With as many points as objectives, rows of values could not be told from columns.
+        if len(x) > 1 and (not self.batch or len(x) == len(self.names)):
             return self._singly(x, instance)
         source = "the objective"
         try:
@@ -75,9 +78,26 @@ class Objective:
                 return self._singly(x, instance)
             return self.failure(x, str(fault), measurable=source == "the objective")
         try:
-            return read_outcome(returned, len(x), self.names, self.constraints, margins)
+            outcome = read_outcome(returned, len(x), self.names, self.constraints, margins)
+            if outcome.constraints is not None and len(x) > 1 and not self._checked:
+                self._refuse_columns(x, instance, returned, margins)
+                self._checked.add(len(x))
         except InputError as error:
             raise self.fault(str(error), x) from None
+        return outcome
+
+    def _refuse_columns(
+        self, x: Floats, instance: Ints, returned: Any, margins: Sequence[Any]
+    ) -> None:
+        """Settle which way round the constraints' values come; ``_checked`` notes that it was."""
+        for constraint, given in zip(self.constraints, margins, strict=True):
+            returns.refuse_columns(given, len(x), functools.partial(constraint.call, x[:1].copy()))
+        if (figures := returns.read_objective(returned, len(x), self.names)[1]) is not None:
+            returns.refuse_columns(
+                figures.get("constraints"),
+                len(x),
+                lambda: self.function(x[:1].copy(), instance[:1].copy())[-1]["constraints"],
+            )
 
     @property
     def is_plain(self) -> bool:

@@ -30,7 +30,8 @@ def _values(
     for start in range(0, len(x), size):
         piece = slice(start, start + size)
         outcome = objective((x[piece], np.full(size, len(runs) - 1)))
-        assert isinstance(outcome, Outcome)
+        if not isinstance(outcome, Outcome):
+            raise outcome.error
         rows.put(piece, outcome)
     return np.vstack([rows.values.T, rows.violation])
 
