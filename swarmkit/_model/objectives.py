@@ -1,14 +1,14 @@
-"""The names and directions of a job's objectives."""
+"""The names and directions of a job's objectives. The commands' help loads this file."""
 
 import inspect
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from swarmkit._base.arrays import Floats
 from swarmkit._base.errors import InputError
+
+if TYPE_CHECKING:
+    from swarmkit._base.arrays import Floats
 
 HOW_TO_DECLARE = 'set the attribute objectives = sk.Objectives(["min", "max"])'
 _DIRECTIONS = ("min", "max")
@@ -74,6 +74,8 @@ def declared_objectives(problem: Any) -> dict[str, str]:
     return dict(declared) if isinstance(declared, Objectives) else {}
 
 
-def signs_of(objectives: Mapping[str, str]) -> Floats:
+def signs_of(objectives: Mapping[str, str]) -> "Floats":
     """(objectives,) factors that turn each objective's values into ones to minimise."""
+    import numpy as np
+
     return np.array([1.0 if way == "min" else -1.0 for way in objectives.values()])
