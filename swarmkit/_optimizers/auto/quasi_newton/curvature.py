@@ -86,12 +86,17 @@ class InverseHessian:
         return usual / (usual + skew * skew) if usual else 0.0
 
     def _append(self, step: Floats, change: Floats, curvature: float) -> None:
-        kept = slice(1 if len(self) == _MOST_PAIRS else 0, None)
-        steps, solver = self._steps[kept], self._solver[kept, kept]
-        self._solver = np.zeros((len(steps) + 1, len(steps) + 1))
-        self._solver[:-1, :-1] = solver
-        self._solver[:-1, -1] = solver.dot(steps.dot(change)) / -curvature
-        self._solver[-1, -1] = 1 / curvature
-        self._steps = np.concatenate([steps, step[None]])
-        self._changes = np.concatenate([self._changes[kept], change[None]])
-        self._curvatures = np.concatenate([self._curvatures[kept], [curvature]])
+        steps, changes, solver = self._steps, self._changes, self._solver
+        curvatures = self._curvatures.tolist()
+        if len(steps) == _MOST_PAIRS:
+            steps, changes, solver = steps[1:], changes[1:], solver[1:, 1:]
+            del curvatures[0]
+        count = len(steps)
+        self._solver = grown = np.zeros((count + 1, count + 1))
+        grown[count, count] = 1 / curvature
+        if count:
+            grown[:count, :count] = solver
+            np.divide(solver.dot(steps.dot(change)), -curvature, out=grown[:count, count])
+        self._steps = np.concatenate((steps, step[None]))
+        self._changes = np.concatenate((changes, change[None]))
+        self._curvatures = np.array([*curvatures, curvature])

@@ -7,7 +7,7 @@ from collections.abc import Generator
 import numpy as np
 
 import swarmkit as sk
-from swarmkit._base.arrays import Floats
+from swarmkit._base.arrays import Bools, Floats
 from swarmkit._optimizers.auto.quasi_newton.curvature import InverseHessian
 from swarmkit._optimizers.auto.quasi_newton.differences import FORWARD, Differences
 from swarmkit._optimizers.auto.quasi_newton.line_search import line_search
@@ -69,7 +69,6 @@ class Descent:
             count = min(math.ceil(_PART_GRADIENT * left), len(self._moving))
             self._moving = task.rng.choice(self._moving, count, replace=False)
         self._periodic = task.space.periodic[self._moving]
-        self._all_loose = np.ones(len(self._moving))
         self._differences = Differences(task, self._moving, parallel)
         self._measured_at = math.inf  # the score at which the noise was last measured
         self._forget()
@@ -137,27 +136,32 @@ class Descent:
         """Learn from a gradient, and search along the quasi-Newton direction; return the move."""
         before, moving = self.found, self._moving
         x = before.x[moving]
-        loose = self._all_loose  # 0 for a variable that is pressed against a bound, and else 1
+        loose = None  # if a variable is on a bound: those that are not pressed against one
         if x.item(x.argmin()) <= 0 or x.item(x.argmax()) >= 1:
-            loose = loose * ((x != (gradient <= 0)) | self._periodic)
-        self._unit = self._unit or largest_entry(gradient * loose)
+            loose = (x != (gradient <= 0)) | self._periodic
+        self._unit = self._unit or largest_entry(_only(gradient, loose))
         if not 0 < self._unit < math.inf:
             return 0.0
         gradient = gradient / self._unit
         if self._last is not None:
-            self._inverse.learn(self._last[0], (gradient - self._last[1]) * loose)
-        uphill = gradient * loose
+            self._inverse.learn(self._last[0], _only(gradient - self._last[1], loose))
+        uphill = _only(gradient, loose)
         if len(self._inverse):
-            uphill = self._inverse.times(uphill) * loose
+            uphill = _only(self._inverse.times(uphill), loose)
         else:
-            uphill *= _FIRST_MOVE / np.sqrt(uphill.dot(uphill))
+            uphill = uphill * (_FIRST_MOVE / np.sqrt(uphill.dot(uphill)))
         slope = -float(gradient.dot(uphill))
         if -math.inf < slope < 0:
             unit, parallel = self._unit, self._parallel
             longer = max(1, _PROGRESS * self._differences.noise / unit / -slope)
             direction = np.zeros(len(before.x))
-            direction[moving] = -longer * uphill
+            direction[moving] = -uphill if longer == 1 else -longer * uphill
             self.found = yield from line_search(before, direction, longer * slope, unit, parallel)
         step = self._task.space.difference(self.found.x, before.x)[moving]
         self._last = step, gradient
         return largest_entry(step)
+
+
+def _only(vector: Floats, kept: Bools | None) -> Floats:
+    """``vector`` with 0 outside ``kept``; None keeps all of it, at no cost."""
+    return vector if kept is None else vector * kept

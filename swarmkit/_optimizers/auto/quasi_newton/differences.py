@@ -77,16 +77,16 @@ class Differences:
         if twice:  # on the other side, or twice as far on this one if a bound is in the way
             back = np.abs(here[count:] - moves[:twice] - 0.5) <= 0.5
             moves = np.concatenate([moves, np.where(back, -1, 2) * moves[:twice]])
-        there, rises = here + moves, np.empty(len(here))
+        there, rises = here + moves, []
         for first in range(0, len(here), self._step):
             part = slice(first, first + self._step)
             changed = self._changed[part]
             points = found.x[None].repeat(len(changed), axis=0)
             points.put(changed, there[part])
             _, scores = yield points
-            rises[part] = comparable(scores, found.score)
+            rises.append(comparable(scores, found.score))
         moves = there - here
-        slopes = rises / moves
+        slopes = (np.concatenate(rises) if len(rises) > 1 else rises[0]) / moves
         gradient: Floats = slopes[:count]
         if twice:  # the slope here of the parabola through both probes, if both gave a score
             near, far = gradient[:twice], slopes[count:]
