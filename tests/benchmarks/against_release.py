@@ -4,7 +4,7 @@
     python -m tests.benchmarks.against_release ../before/bin/python [JOB ...]
 
 Times are processor seconds, and each side has an empty cache of compiled code to begin with. The
-whole table takes about five minutes.
+whole table takes about seven minutes.
 """
 
 import argparse
@@ -29,7 +29,7 @@ import swarmkit as sk, swarmkit_papr as sp
 through, scheme = sys.argv[1], json.loads(sys.argv[2])
 problem = sp.PaprProblem(**scheme)
 grid, search = problem.draw(range(256), 2024).grid, dict(algo="swan", budget=4320, seed=2024)
-for _ in range(2):  # the first time compiles, or loads the cache
+for _ in range(3):  # the first two compile, or load the cache
     start = time.process_time()
     if through == "reduce":
         found = sp.reduce(grid, **scheme, **search).papr_db
