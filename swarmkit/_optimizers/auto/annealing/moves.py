@@ -16,9 +16,8 @@ from swarmkit._model.space.codecs.permutation import keys_of, order_of
 from swarmkit._model.space.reordering import INSERTION, REVERSAL, SWAP, random_places, reordered
 
 _LEARNING_RATE = 0.7  # the part of a prediction's error that is corrected; set as those of `walk`
-_FADING = (
-    0.03  # of a value's weight with each move; the weights of pairs and places hold for longer
-)
+# Of a value's weight with each move; the weights of pairs and places hold for longer.
+_FADING = 0.03
 _MOST_WEIGHTS = 2**21 - 9  # a prime; beyond about 1,000 items, features share weights
 # For changes of 1, 2, 3, and 4 to 8 variables: about as often as a (1+1) EA makes them.
 _CHANGES = ((1, 1, 0.5), (2, 2, 0.3), (3, 3, 0.12), (4, 8, 0.08))
